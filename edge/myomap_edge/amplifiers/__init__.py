@@ -1,0 +1,1 @@
+"""Drivers that turn each amplifier's wire format into blocks of microvolts."""

@@ -1,0 +1,1 @@
+"""From samples to decisions: montage, model, decoder, signal quality and realignment."""

@@ -1,0 +1,32 @@
+"""What the decoder says about one window."""
+
+from typing import NamedTuple
+
+from myomap_edge.arrays import Floats
+
+SETTLING = "settling"
+BAD_SIGNAL = "bad signal"
+NO_MODEL = "no model"
+LOW_CONFIDENCE = "low confidence"
+UNFAMILIAR = "unfamiliar"
+
+
+class Decision(NamedTuple):
+    time_s: float
+    """The end of the window."""
+    task: str
+    effort: float | None
+    """The nearest trained level in % MVC, or None for a task trained without effort labels."""
+    confidence: float
+    distance: float
+    """Mahalanobis distance from the task's mean."""
+    rejection: str | None
+    """Why the decision must not move anything: one of this module's constants."""
+    features: Floats
+    """Laid out as `Chain` describes."""
+    rms_uv: Floats
+    """Per channel, before repair. `chain.repair.apply` makes the map of it."""
+
+    @property
+    def accepted(self) -> bool:
+        return self.rejection is None

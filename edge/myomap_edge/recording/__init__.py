@@ -1,0 +1,1 @@
+"""Recordings, their labels, and the streaming EDF/BDF reader and writer."""

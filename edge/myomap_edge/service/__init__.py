@@ -1,0 +1,1 @@
+"""The processes of a field test: control loop, housekeeper, log and power."""

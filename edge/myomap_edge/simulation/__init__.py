@@ -1,0 +1,1 @@
+"""The simulated wearer and arm, and emulators of each device."""

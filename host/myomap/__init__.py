@@ -1,0 +1,1 @@
+"""What runs on the laptop: recordings in, models and reports out."""

@@ -1,0 +1,1 @@
+"""Readers for recordings as labs save them."""

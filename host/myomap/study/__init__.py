@@ -1,0 +1,1 @@
+"""The papers' offline comparisons of features, classifiers and protocols."""
