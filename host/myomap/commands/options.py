@@ -1,0 +1,30 @@
+"""The options of every command that takes a RECORDING."""
+
+import argparse
+from collections.abc import Iterable
+from dataclasses import fields
+
+from myomap.formats import read_recordings
+from myomap_edge.command_line import number_between
+from myomap_edge.files import PathLike
+from myomap_edge.recording.hints import Hints
+from myomap_edge.recording.recording import Recording
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("where a recording is silent").add_argument
+    add("--montage", metavar="M", help="a montage's TOML file or built-in name")
+    add("--rate", dest="rate_hz", metavar="HZ", type=number_between(1, 1e6), help="sampling rate")
+    add("--unit", help="of the EMG: uV, mV, V, or the step of one count, such as 0.5086uV")
+    add("--mains", dest="mains_hz", type=int, choices=(50, 60), help="mains frequency in Hz")
+    add("--channels", metavar="LIST", help="the file's EMG channels, such as 1-64 or 'EMG*'")
+    add("--torque", metavar="CHANNEL", help="the file's torque channel, by name or number")
+    add("--mvc", type=number_between(-1e12, 1e12), help="what that channel reads at 100 %% MVC")
+    add("--labels", metavar="TABLE", help="a table of onset, duration, trial_type and effort")
+    add("--hold-markers", action="store_true", help="a label with no duration lasts to the next")
+    add("--signal", metavar="NAME", help="the variable, stream or member that holds the EMG")
+    add("--channels-first", action="store_true", help="the matrix has a row per channel")
+
+
+def open_recordings(paths: Iterable[PathLike], args: argparse.Namespace) -> list[Recording]:
+    return read_recordings(paths, **{hint.name: getattr(args, hint.name) for hint in fields(Hints)})
