@@ -1,0 +1,87 @@
+"""What the service runs, and where it keeps its files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from myomap_edge.decoding.montage_file import built_in_montages
+from myomap_edge.files import PathLike
+from myomap_edge.toml_file import read_toml
+
+FORMAT_VERSION = 1
+DEFAULT_PATH = Path("/etc/myomap/service.toml")
+MODELS, LOGS, CALIBRATION, SOCKET = "models", "logs", "calibration", "service.sock"
+
+
+@dataclass(frozen=True)
+class LogOptions:
+    raw: bool = True
+    file_minutes: float = 10.0
+    """A new signal file is begun this often."""
+    reserve_mb: float = 500.0
+    """Raw signal stops with this much of the card free, which leaves room for events."""
+
+
+@dataclass(frozen=True)
+class Config:
+    """With the defaults, a run writes nothing, listens nowhere and reads no power sensor."""
+
+    source: str
+    orthosis: str = "none"
+    model: Path | None = None
+    """Without one, the current model of `models_folder`, if there is one."""
+    montage: str | None = None
+    """Used while there is no model."""
+    settings: Path | None = None
+    data_folder: Path | None = None
+    socket: Path | None = None
+    logs_folder: Path | None = None
+    log: LogOptions = LogOptions()
+    adaptation: bool = False
+    power: Mapping[str, Any] | None = None
+    """The `[power]` table, for `power_monitor`."""
+
+    @property
+    def models_folder(self) -> Path | None:
+        return self.data_folder and self.data_folder / MODELS
+
+    @property
+    def calibration_folder(self) -> Path | None:
+        return self.data_folder and self.data_folder / CALIBRATION
+
+
+def load_config(path: PathLike) -> Config:
+    """Read the service's TOML file. Paths in it are taken from the file's own folder."""
+    table = read_toml(path)
+    table.version(FORMAT_VERSION)
+    here = Path(path).absolute().parent
+
+    def located(name: str) -> Path:
+        return here / Path(name).expanduser()
+
+    source = table.text("source")
+    scheme, _, rest = source.partition(":")
+    montage, settings = table.text("montage", None), table.text("settings", None)
+    data_folder = located(table.text("data_folder"))
+    log = table.table("log")
+    config = Config(
+        source=f"{scheme}:{located(rest)}" if scheme in ("file", "usb") and rest else source,
+        orthosis=table.text("orthosis", "none"),
+        montage=montage
+        if montage is None or montage.lower() in built_in_montages()
+        else str(located(montage)),
+        settings=located(settings) if settings else None,
+        data_folder=data_folder,
+        socket=data_folder / SOCKET,
+        logs_folder=data_folder / LOGS,
+        log=LogOptions(
+            log.flag("raw", LogOptions.raw),
+            log.number("file_minutes", 0.01, 240, LogOptions.file_minutes),
+            log.number("reserve_mb", 0, 1e9, LogOptions.reserve_mb),
+        ),
+        adaptation=table.flag("adaptation", False),
+        power=table.raw("power", {}),
+    )
+    table.close()
+    return config

@@ -1,0 +1,35 @@
+"""Keeping the control loop ahead of other work, and out of swap."""
+
+import ctypes
+import os
+import sys
+
+from myomap_edge.errors import warn
+
+PRIORITY = 40
+"""Under 50, the priority of the kernel's interrupt threads, which carry the signal."""
+
+_CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
+
+
+def become_realtime() -> None:
+    """Raise this thread's priority and lock this process in memory, or warn that it may not."""
+    if sys.platform != "linux":
+        warn("Real-time priority needs Linux. Decisions may be late when this machine is busy.")
+        return
+    import resource
+
+    try:
+        os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(PRIORITY))
+    except OSError:
+        warn(
+            "No real-time priority, so decisions may be late when this machine is busy. "
+            f"Allow it with LimitRTPRIO={PRIORITY} in the systemd unit, or ulimit -r."
+        )
+    # Under a finite limit, a lock that succeeds now would make later allocations fail.
+    unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY
+    if not unlimited or ctypes.CDLL(None).mlockall(_CURRENT_AND_FUTURE_ON_FAULT):
+        warn(
+            "Memory is not locked, so decisions may be late when memory is short. "
+            "Allow it with LimitMEMLOCK=infinity in the systemd unit, or ulimit -l."
+        )
