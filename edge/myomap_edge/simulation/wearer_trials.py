@@ -13,7 +13,7 @@ from myomap_edge.simulation.wearer_anatomy import TASKS
 from myomap_edge.simulation.wearer_electrodes import RANGE_UV
 
 EFFORTS = (10.0, 30.0, 50.0)
-TORQUE = Auxiliary("torque", "%MVC", is_torque=True)
+TORQUE = Auxiliary("torque", "% MVC", is_torque=True)
 
 _REACTION_S = 0.15
 
