@@ -5,7 +5,7 @@ import numpy as np
 from myomap_edge.arrays import Floats, Ints
 
 
-def counts_to_uv(counts: Ints, uv_per_count: float) -> Floats:
+def counts_to_uv(counts: Ints | Floats, uv_per_count: float) -> Floats:
     """Samples in float32: the count times the float32 step, rounded once."""
     uv: Floats = np.multiply(counts, np.float32(uv_per_count), dtype=np.float32, order="C")
     return uv

@@ -1,0 +1,230 @@
+"""Which channels of a file are EMG, in what unit, and which one is torque."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Literal
+
+import numpy as np
+
+from myomap_edge.arrays import Floats
+from myomap_edge.decoding.montage import MAX_CHANNELS
+from myomap_edge.errors import MyomapError, warn
+from myomap_edge.recording.hints import Hints
+from myomap_edge.recording.recording import Auxiliary
+from myomap_edge.text import plain_name
+
+PERCENT_MVC = "% MVC"
+
+_VOLTS = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "μ": 1.0, "micro": 1.0, "n": 1e-3}
+_OTHER_UNITS = re.compile(
+    r"%.*|n|n[. ·*]?m|kgf?|g|lbf?|deg.*|°.*|rad.*|m?s|[cm]?m(/s.*)?|hz|bool.*"
+)
+_TORQUE = re.compile(r"force|torque|load ?cell|dynamo|kraft|fuerza|forza|drehmoment|\bmvc\b")
+_NEVER_EMG = re.compile(
+    r"decomp|source for|counter|trigger|marker|annotation|time ?stamp|\b(ramp|buffer|status)"
+)
+_SELDOM_EMG = re.compile(
+    r"\b(aux|acc|accel\w*|gyr\w*|mag|magn[e]\w*|imu|quat|quaternions?|angle|position|sync\w*|trig"
+    r"|ttl|stim\w*|time|samples?|index|frame|count|packet|battery|label|class|event|target|path)\b"
+)
+_OTHER_BIOSIGNAL = re.compile(r"\b(e[cke]g|eog|resp|temp|gsr|plet|erg)\b")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel as its file describes it."""
+
+    name: str
+    unit: str = ""
+    kind: Literal["emg", "auxiliary", "control"] | None = None
+    """None where the format does not say. A control channel is dropped."""
+    rate_hz: float = 0.0
+    """Needed only where it differs between channels."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Indices into a file's channels, and the factor that each one's values need."""
+
+    emg: list[int]
+    emg_factors: Floats
+    others: list[int]
+    other_factors: Floats
+    auxiliary: tuple[Auxiliary, ...]
+    unit_origin: str
+
+
+def uv_per_unit(unit: str) -> float | None:
+    """Microvolts in a unit of voltage, or None for any other text."""
+    match = re.fullmatch(r"(\w*?) ?v(olts?)?", plain_name(unicodedata.normalize("NFKC", unit)))
+    return _VOLTS.get(match[1]) if match else None
+
+
+def stated_unit(unit: str) -> float:
+    """Microvolts in what the user gave as `--unit`, such as "mV" or "0.5086 uV"."""
+    match = re.fullmatch(r"\s*(\d*[.,]?\d+(?:[eE][-+]?\d+)?)?(.*)", unit, re.DOTALL)
+    factor = match and (uv_per_unit(match[2]) or 0) * float((match[1] or "1").replace(",", "."))
+    if not factor or not 1e-9 < factor < 1e9:
+        raise MyomapError(
+            f"--unit must be uV, mV, V or the step of one count, such as 0.5086uV, not {unit}."
+        )
+    return factor
+
+
+def choose_channels(where: str, channels: Sequence[Channel], hints: Hints) -> Choice:
+    torque = find_channels(where, channels, hints.torque) if hints.torque else []
+    if len(torque) > 1:
+        raise MyomapError(f"--torque {hints.torque} fits {len(torque)} channels of {where}.")
+    if hints.channels:
+        emg = find_channels(where, channels, hints.channels)
+    else:
+        emg = _likely_emg(where, channels, torque)
+    if not 0 < len(emg) <= MAX_CHANNELS:
+        raise MyomapError(
+            f"{where} has {len(emg)} EMG channels; it needs 1 to {MAX_CHANNELS}. Its channels are "
+            f"{_listed(channels, range(len(channels)))}. Choose among them with --channels."
+        )
+    if len({channels[i].rate_hz for i in emg}) > 1:
+        raise MyomapError(f"The EMG channels of {where} differ in rate. Check --channels.")
+    factors, unit_origin = _emg_factors(where, channels, emg, hints)
+
+    kept = {i for i, channel in enumerate(channels) if channel.kind != "control"}
+    others = sorted(kept - set(emg) | set(torque))
+    torque = torque or _likely_torque(channels, others)
+    if hints.mvc is not None and not (torque and hints.mvc):
+        raise MyomapError(
+            f"--mvc needs a value other than 0, and --torque to name a channel of {where}."
+        )
+    other_factors = np.ones(len(others))
+    auxiliary = []
+    for place, i in enumerate(others):
+        unit = PERCENT_MVC if _is_mvc(channels[i].unit) else channels[i].unit
+        if i in torque and hints.mvc:
+            unit, other_factors[place] = PERCENT_MVC, 100 / hints.mvc
+        auxiliary.append(Auxiliary(channels[i].name, unit, i in torque))
+    return Choice(emg, factors, others, other_factors, tuple(auxiliary), unit_origin)
+
+
+def find_channels(where: str, channels: Sequence[Channel], wanted: str) -> list[int]:
+    """The indices for a list of numbers, ranges, names and patterns, in the order given."""
+    names = [plain_name(channel.name) for channel in channels]
+    whole = plain_name(str(wanted))
+    found: list[int] = []
+    for part in [whole] if whole in names else filter(None, map(str.strip, whole.split(","))):
+        if span := re.fullmatch(r"(\d{1,9})(?: ?[-–] ?(\d{1,9}))?", part):
+            first, last = int(span[1]), int(span[2] or span[1])
+            fits = list(range(first - 1, last)) if 1 <= first <= last <= len(names) else []
+        else:
+            fits = [i for i, name in enumerate(names) if name == part or fnmatchcase(name, part)]
+        if not fits:
+            raise MyomapError(
+                f"{where} has no channel {part}. "
+                f"Its {len(names)} channels are {_listed(channels, range(len(names)))}."
+            )
+        found += fits
+    return list(dict.fromkeys(found))
+
+
+def number_ranges(numbers: Sequence[int]) -> str:
+    """Rising numbers as text, such as "1-4,7"."""
+    runs = np.split(np.asarray(numbers), np.flatnonzero(np.diff(numbers) != 1) + 1)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+
+
+def name_stem(name: str) -> str:
+    """A name without its numbers, which the electrodes of one grid share."""
+    return " ".join(re.findall(r"[^\W\d_]+", plain_name(name)))
+
+
+def _likely_emg(where: str, channels: Sequence[Channel], torque: list[int]) -> list[int]:
+    stems = [name_stem(channel.name) for channel in channels]
+    found = [i for i, c in enumerate(channels) if c.kind == "emg" and i not in torque]
+    if not found:
+        found = [i for i, c in enumerate(channels) if i not in torque and _may_be_emg(c)]
+        found = [i for i in found if not _OTHER_BIOSIGNAL.search(stems[i])] or found
+        # A channel with no unit of voltage stays only if its like have one. It is asked for later.
+        in_volts = {stems[i] for i in found if uv_per_unit(channels[i].unit)}
+        found = [i for i in found if stems[i] in in_volts or not in_volts]
+        found = _without_strays(where, channels, found, stems)
+    rates = Counter(channels[i].rate_hz for i in found)
+    if len(rates) > 1:
+        rate_hz = max(rates, key=lambda rate: (rates[rate], rate))
+        others = [i for i in found if channels[i].rate_hz != rate_hz]
+        _warn_not_emg(where, channels, others, f"the EMG is at {rate_hz:g} Hz")
+        found = [i for i in found if i not in others]
+    return found
+
+
+def _may_be_emg(channel: Channel) -> bool:
+    stem = name_stem(channel.name)
+    return not (
+        channel.kind
+        or _OTHER_UNITS.fullmatch(plain_name(channel.unit))
+        or _TORQUE.search(stem)
+        or _NEVER_EMG.search(stem)
+        or (_SELDOM_EMG.search(stem) and not re.search(r"emg( ch\w*)?$", stem))
+    )
+
+
+def _without_strays(
+    where: str, channels: Sequence[Channel], found: list[int], stems: list[str]
+) -> list[int]:
+    """Leave out channels that stand before or after the grids, and are named like none of them."""
+    sizes = Counter(stems[i] for i in found)
+    on_grids = [i for i in found if sizes[stems[i]] >= 4]
+    if len(on_grids) < 0.75 * len(found) or not found:
+        return found
+    strays = [i for i in found if not on_grids[0] <= i <= on_grids[-1] and "emg" not in stems[i]]
+    if strays:
+        _warn_not_emg(where, channels, strays, "the others are named differently")
+    return [i for i in found if i not in strays]
+
+
+def _warn_not_emg(where: str, channels: Sequence[Channel], left: list[int], why: str) -> None:
+    warn(
+        f"{where}: {_listed(channels, left)} not taken as EMG, since {why}. "
+        "Use --channels to choose otherwise."
+    )
+
+
+def _likely_torque(channels: Sequence[Channel], others: list[int]) -> list[int]:
+    """The one measured channel in % MVC, or else the one named or scaled like a force."""
+    measured = [i for i in others if not re.search("target|original", channels[i].name.lower())]
+    in_mvc = [i for i in measured if _is_mvc(channels[i].unit)]
+    named = [i for i in measured if _TORQUE.search(name_stem(channels[i].name))]
+    in_newtons = [i for i in measured if channels[i].unit in ("N", "Nm", "N m", "N.m")]
+    likely = in_mvc or named or in_newtons
+    return likely if len(likely) == 1 else []
+
+
+def _is_mvc(unit: str) -> bool:
+    return "".join(re.findall(r"[%\w]", unit.lower())) in ("%mvc", "mvc%", "percentmvc")
+
+
+def _emg_factors(
+    where: str, channels: Sequence[Channel], emg: list[int], hints: Hints
+) -> tuple[Floats, str]:
+    own = [uv_per_unit(channels[i].unit) for i in emg]
+    stated = stated_unit(hints.unit) if hints.unit else None
+    if None not in own:
+        units = ", ".join(sorted({channels[i].unit for i in emg}))
+        if stated and set(own) != {stated}:
+            warn(f"{where} states its unit as {units}, so --unit {hints.unit} is not used for it.")
+        return np.array(own), f"the file ({units})"
+    if stated is None:
+        channel = channels[emg[own.index(None)]]
+        problem = f'the unknown unit "{channel.unit}"' if channel.unit else "no unit"
+        raise MyomapError(
+            f"{where} gives {problem} for channel {channel.name}. "
+            "State it with --unit: uV, mV, V, or the step of one count, such as 0.5086uV."
+        )
+    return np.array([factor or stated for factor in own]), f"--unit {hints.unit}"
+
+
+def _listed(channels: Sequence[Channel], indices: Sequence[int]) -> str:
+    names = [f"{i + 1} ({channels[i].name:.40})" for i in indices]
+    return ", ".join(names if len(names) <= 8 else [*names[:3], "...", *names[-4:]])
