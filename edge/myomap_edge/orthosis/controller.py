@@ -1,0 +1,94 @@
+"""From decisions to joint speeds: proportional to effort, with a ramp and an optional vote."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from myomap_edge.arrays import Floats
+from myomap_edge.decoding.decision import Decision
+from myomap_edge.decoding.model import Model
+from myomap_edge.orthosis.settings import Settings
+from myomap_edge.recording.labels import REST
+
+# A task with one trained level gets this share of full speed there, to leave room above it.
+_SINGLE_LEVEL_SHARE = 2 / 3
+
+
+class _EffortScale(NamedTuple):
+    weights: Floats
+    """Per region: how much this task raises it above rest."""
+    amplitudes: Floats
+    """The weighted RMS at rest and at each trained level, rising."""
+    shares: Floats
+    """Of full speed, at those amplitudes."""
+
+
+class Controller:
+    """Only an accepted decision for a mapped task gives a speed, and for one joint at a time."""
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        step_ms = 1000 * model.chain.step_s
+        self._intensity = model.chain.intensity
+        self._moves = {task: move for task, move in settings.moves.items() if task in model.tasks}
+        self._scales = {task: _effort_scale(model, task) for task in self._moves}
+        self._ramp_steps = max(1, round(settings.ramp_ms / step_ms))
+        self._n_votes = max(1, round(settings.vote_ms / step_ms))
+        self._votes: deque[str | None] = deque(maxlen=self._n_votes)
+        self._counters: dict[str, int] = {}
+        self._shares: dict[str, float] = {}
+
+    def reset(self) -> None:
+        """The next movement starts from the foot of the ramp."""
+        self._votes.clear()
+        self._counters.clear()
+
+    def update(self, decision: Decision) -> dict[str, float]:
+        """The speed of the joint to move, in degrees a second: empty for none."""
+        task = decision.task if decision.accepted else None
+        if task == REST:
+            self.reset()
+            return {}
+        if task is not None and task in self._moves:
+            self._shares[task] = self._share(task, decision)
+        task = self._vote(task)
+        # Simon et al. 2011: the chosen task's counter gains 1, and the others lose 2.
+        count = min(self._counters.get(task or REST, 0) + 1, self._ramp_steps)
+        self._counters = {other: n - 2 for other, n in self._counters.items() if n > 2}
+        if task is None or task not in self._moves:
+            return {}
+        self._counters[task] = count
+        joint, sign = self._moves[task]
+        share = self._shares[task] * count / self._ramp_steps
+        return {joint.name: sign * share * joint.limits.speed_deg_s} if share > 0 else {}
+
+    def _vote(self, task: str | None) -> str | None:
+        """The task with more than half the votes. A rejection stops without a vote, like rest."""
+        self._votes.append(task)
+        if task is None:
+            return None
+        leader = max(self._votes, key=self._votes.count)
+        return leader if 2 * self._votes.count(leader) > self._n_votes else None
+
+    def _share(self, task: str, decision: Decision) -> float:
+        scale = self._scales[task]
+        amplitude = scale.weights @ 10.0 ** decision.features[self._intensity]
+        return float(np.interp(amplitude, scale.amplitudes, scale.shares))
+
+
+def _effort_scale(model: Model, task: str) -> _EffortScale:
+    patterns = [pattern for pattern in model.patterns if pattern.task == task]
+    patterns = [pattern for pattern in patterns if pattern.effort] or patterns[:1]
+    levels = np.array([10.0**pattern.intensity for pattern in patterns])
+    rest = next((10.0**p.intensity for p in model.patterns if p.task == REST), 0 * levels[0])
+    weights = np.maximum(levels[-1] - rest, 0)
+    if not weights.any():  # No stronger than rest anywhere: measure from silence instead.
+        weights, rest = levels[-1], 0 * rest
+    floor = float(weights @ rest)
+    amplitudes = levels @ weights
+    if len(patterns) > 1:
+        efforts = np.array([pattern.effort for pattern in patterns], float)
+        shares = efforts / efforts[-1]
+    else:
+        amplitudes, shares = floor + (amplitudes - floor) / _SINGLE_LEVEL_SHARE, np.ones(1)
+    return _EffortScale(weights, np.maximum.accumulate([floor, *amplitudes]), np.r_[0.0, shares])

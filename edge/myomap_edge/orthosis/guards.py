@@ -1,0 +1,87 @@
+"""Spasm guards on the signal. Rejection is no such guard: it accepts two tasks summed."""
+
+import numpy as np
+
+from myomap_edge.decoding.decision import Decision
+from myomap_edge.decoding.model import Model
+from myomap_edge.orthosis import faults
+from myomap_edge.orthosis.settings import Settings
+from myomap_edge.recording.labels import REST
+
+SPASM_S = 0.75
+"""A sign of spasm stops the joints at once, and latches when it has lasted this long.
+
+A change of task looks like co-contraction for a moment, and an electrode that comes loose looks
+like a spasm until the signal watch has masked it.
+"""
+BREAK_S = 0.3
+"""A shorter halt does not end a movement."""
+
+
+class SpasmGuard:
+    """Looks for intensity far above calibration, and for both of a joint's tasks at once.
+
+    Independent sources add in power, so a map's power is unmixed into that of each task at its
+    strongest trained effort. That needs no named muscles, and allows for the co-activation that
+    each task had in calibration.
+    """
+
+    def __init__(self, model: Model, settings: Settings) -> None:
+        self.repair = model.chain.repair
+        self._intensity = model.chain.intensity
+        peak = np.max([pattern.peak_intensity for pattern in model.patterns], axis=0)
+        self._ceiling = peak + np.log10(settings.max_intensity)
+        power = {pattern.task: 100.0**pattern.log_map for pattern in model.patterns}
+        scale = np.sum(list(power.values()), axis=0)  # So that loud cells do not rule the fit.
+        rest = power.pop(REST, 0 * scale)
+        tasks = list(power)
+        sources = np.array([(power[task] - rest) / scale for task in tasks]).reshape(-1, len(rest))
+        self._unmixing = np.linalg.pinv(sources.T, rcond=0.01) / scale
+        self._at_rest = self._unmixing @ rest
+        self._pairs = [
+            (tasks.index(joint.positive_task), tasks.index(joint.negative_task))
+            for joint in settings.joints
+            if joint.positive_task in power and joint.negative_task in power
+        ]
+        self._max_power = settings.max_co_contraction**2
+        self._latch_steps = round(SPASM_S / model.chain.step_s)
+        self._count = 0.0
+
+    @property
+    def lasting(self) -> bool:
+        """Whether the signs add up to a spasm."""
+        return self._count >= self._latch_steps
+
+    def check(self, decision: Decision) -> str | None:
+        """The fault that this window is a sign of."""
+        sign = self._sign(decision)
+        # Quiet windows count for half, so that the bursts of a clonus add up.
+        self._count = min(self._count + 1, self._latch_steps) if sign else max(self._count - 0.5, 0)
+        return sign
+
+    def _sign(self, decision: Decision) -> str | None:
+        if (decision.features[self._intensity] > self._ceiling).any():
+            return faults.INTENSITY
+        rms_map = self.repair.apply(decision.rms_uv)
+        shares = (self._unmixing @ (rms_map * rms_map) - self._at_rest).tolist()
+        if any(min(shares[one], shares[other]) > self._max_power for one, other in self._pairs):
+            return faults.CO_CONTRACTION
+        return None
+
+
+class MovementTimer:
+    """Times each direction of each joint, so that flicker between tasks cannot reset it."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._longest_s = settings.longest_movement_s
+        self._spans: dict[tuple[str, bool], tuple[float, float]] = {}
+
+    def overrun(self, speeds_deg_s: dict[str, float], now_s: float) -> bool:
+        for joint, speed in speeds_deg_s.items():
+            began_s, last_s = self._spans.get((joint, speed > 0), (now_s, now_s))
+            if now_s - last_s > BREAK_S:
+                began_s = now_s
+            self._spans[joint, speed > 0] = began_s, now_s
+            if now_s - began_s > self._longest_s:
+                return True
+        return False

@@ -1,0 +1,248 @@
+"""The state machine and the spasm guards, on the virtual orthosis."""
+
+import json
+import math
+from dataclasses import replace
+
+import pytest
+
+from myomap_edge.clock import SteppedClock
+from myomap_edge.decoding.decision import BAD_SIGNAL, SETTLING, UNFAMILIAR
+from myomap_edge.errors import MyomapError
+from myomap_edge.orthosis import faults
+from myomap_edge.orthosis.outputs import open_orthosis
+from myomap_edge.orthosis.settings import default_settings
+from myomap_edge.orthosis.supervisor import Supervisor
+from tests.orthosis.made_up import STEP_S, decision, model, settings
+
+REST, FLEXION = decision(), decision("flexion")
+
+
+class Session:
+    def __init__(self, trained, chosen, output="virtual"):
+        self.clock = SteppedClock()
+        orthosis = open_orthosis(output, chosen, self.clock)
+        self.supervisor = Supervisor(trained, chosen, orthosis, self.clock)
+
+    def run(self, duration_s, made=None):
+        """Returns how far the elbow went."""
+        before = self.elbow_deg
+        for _ in range(round(duration_s / STEP_S)):
+            self.clock.sleep(STEP_S)
+            if made:
+                self.supervisor.decide(made)
+            self.supervisor.tick()
+        return self.elbow_deg - before
+
+    def arm(self):
+        self.supervisor.request_arm()
+        self.run(1, REST)
+        return self.supervisor.armed
+
+    @property
+    def elbow_deg(self):
+        return self.supervisor.status()["joints"]["elbow"]["angle_deg"] or 65
+
+    @property
+    def fault(self):
+        return (self.supervisor.status()["fault"] or {}).get("name")
+
+
+@pytest.fixture
+def session():
+    return Session(model(), settings())
+
+
+@pytest.fixture
+def armed(session):
+    assert session.arm()
+    return session
+
+
+def test_it_starts_disarmed_and_never_arms_by_itself(session):
+    session.run(5, REST)
+    assert session.supervisor.blockers() == []
+    assert session.run(2, FLEXION) == 0
+    assert session.supervisor.state == "disarmed"
+
+
+def test_once_armed_it_moves_and_says_so_in_json(armed):
+    assert armed.run(2, FLEXION) == pytest.approx(37.5, abs=1)  # 40 degrees, less the ramp.
+    status = json.loads(json.dumps(armed.supervisor.status(), allow_nan=False))
+    assert (status["state"], status["joints"]["elbow"]["speed_deg_s"]) == ("armed", 20)
+
+
+@pytest.mark.parametrize(
+    ("made", "reason"),
+    [
+        (None, "There is no signal."),
+        (decision(rejection=SETTLING), "The signal has not settled."),
+        (FLEXION, "The wearer is not at rest."),
+        (decision("flexion", rejection=UNFAMILIAR), "The wearer is not at rest."),
+    ],
+)
+def test_arming_waits_for_settled_signal_and_rest(session, made, reason):
+    session.supervisor.request_arm(math.inf)
+    session.run(10, made)
+    assert session.supervisor.blockers() == [reason]
+    session.run(0.4, REST)
+    assert not session.supervisor.armed
+    session.run(0.2, REST)
+    assert session.supervisor.armed
+
+
+def test_a_request_to_arm_runs_out(session):
+    session.supervisor.request_arm(5)
+    session.run(6, FLEXION)
+    session.run(2, REST)
+    assert not session.supervisor.armed
+
+
+def test_a_stop_cancels_a_request_to_arm(session):
+    session.supervisor.request_arm(math.inf)
+    session.supervisor.stop()
+    session.run(2, REST)
+    assert session.fault == "operator stop"
+
+
+@pytest.mark.parametrize(
+    ("trained", "output", "reason"),
+    [
+        (None, "virtual", "no model"),
+        (model(wearer="p02"), "virtual", "wearer is p02"),
+        (model(side="left"), "virtual", "side is left"),
+        (replace(model(), tasks=model().tasks[1:]), "virtual", "no rest"),
+        (replace(model(), tasks=model().tasks[:-1]), "virtual", "name pronation"),
+        (model(), "none", "no orthosis"),
+    ],
+)
+def test_what_does_not_belong_together_cannot_arm(trained, output, reason):
+    session = Session(trained, settings(), output)
+    assert not session.arm()
+    assert reason in " ".join(session.supervisor.blockers())
+
+
+def test_default_settings_drive_a_nameless_model_that_comes_later():
+    session = Session(None, default_settings())
+    session.supervisor.set_model(model(wearer=None, side=None))
+    assert session.arm()
+    assert session.run(1, FLEXION) > 10
+
+
+def test_the_model_cannot_change_while_armed(armed):
+    with pytest.raises(MyomapError, match="armed"):
+        armed.supervisor.set_model(model())
+
+
+def test_a_short_gap_pauses_and_movement_resumes_from_the_foot_of_the_ramp(armed):
+    armed.run(1, FLEXION)
+    armed.supervisor.gap(0.2)
+    assert armed.run(0.15) < 2
+    assert armed.run(0.8, decision("flexion", rejection=SETTLING)) == 0
+    assert armed.supervisor.state == "paused"
+    armed.run(STEP_S, FLEXION)
+    assert armed.supervisor.status()["joints"]["elbow"]["speed_deg_s"] == pytest.approx(2.5)
+
+
+def test_a_long_gap_latches(armed):
+    armed.supervisor.gap(0.3)
+    assert armed.fault == "signal lost"
+
+
+def test_a_silence_with_no_tick_in_it_latches(armed):
+    armed.clock.sleep(1)
+    assert armed.run(1, FLEXION) == 0
+    assert armed.fault == "signal lost"
+
+
+def test_old_signal_moves_nothing(armed):
+    armed.clock.sleep(0.1)
+    armed.supervisor.decide(FLEXION, arrived_s=armed.clock.now_s() - 0.09)
+    assert armed.supervisor.tick().speeds_deg_s == {}
+
+
+def test_a_pause_that_goes_on_latches(armed):
+    assert armed.run(5, decision("flexion", rejection=BAD_SIGNAL)) == 0
+    assert armed.fault == "signal unusable"
+
+
+@pytest.mark.parametrize("name", faults.FAULTS)
+def test_every_fault_latches_with_its_cause_until_armed_again(armed, name):
+    armed.run(1, FLEXION)
+    armed.supervisor.take_events()
+    armed.supervisor.trip(name)
+    assert armed.run(0.2, FLEXION) < 2
+    assert armed.run(1, REST) == armed.run(1, FLEXION) == 0
+    fault, state = armed.supervisor.take_events()
+    assert (fault["advice"], state["state"]) == (faults.FAULTS[name].advice, "fault")
+    assert armed.arm()
+    assert armed.fault is None
+
+
+def test_the_first_cause_stays_unless_a_later_one_cuts_power(armed):
+    armed.supervisor.trip(faults.SIGNAL_FROZEN)
+    armed.supervisor.stop()
+    assert armed.fault == "signal frozen"
+    armed.supervisor.trip("stop loop")
+    assert armed.fault == "stop loop"
+
+
+def test_a_lasting_fault_blocks_arming_until_it_has_gone(armed):
+    armed.supervisor.set_fault(faults.BATTERY, True)
+    assert not armed.arm()
+    armed.run(5, REST)
+    armed.supervisor.set_fault(faults.BATTERY, False)
+    armed.run(2, REST)
+    assert armed.fault == "battery"
+    assert armed.arm()
+
+
+def test_a_blocker_disarms_and_blocks(armed):
+    armed.supervisor.set_blocker("Recalibrating.", True)
+    assert armed.supervisor.state == "disarmed"
+    assert not armed.arm()
+    armed.supervisor.set_blocker("Recalibrating.", False)
+    assert armed.arm()
+
+
+@pytest.mark.parametrize(
+    ("spasm", "name"),
+    [
+        (decision("flexion", 200), "intensity"),
+        (decision("flexion", extension=45), "co-contraction"),
+    ],
+)
+def test_a_sign_of_spasm_stops_at_once_and_latches_if_it_lasts(armed, spasm, name):
+    assert armed.run(0.5, spasm) == 0
+    assert armed.run(1.5, FLEXION) > 20
+    assert armed.run(0.75, spasm) < 2
+    assert armed.fault == name
+
+
+def test_the_bursts_of_a_clonus_add_up(armed):
+    for _ in range(20):
+        armed.run(0.1, decision("flexion", 200))
+        armed.run(0.1, FLEXION)
+    assert armed.fault == "intensity"
+
+
+@pytest.mark.parametrize("made", [decision("flexion", 100), decision("flexion", supination=45)])
+def test_a_strong_or_combined_effort_is_no_spasm(armed, made):
+    assert armed.run(2, made) > 30
+
+
+def test_a_movement_cannot_go_on_unbroken_even_with_flicker(armed):
+    for _ in range(9):
+        armed.run(0.9, FLEXION)
+        armed.run(0.1, REST)
+    assert armed.fault is None
+    armed.run(1.1, FLEXION)
+    assert armed.fault == "long movement"
+
+
+def test_a_break_starts_the_movement_time_afresh(armed):
+    for _ in range(3):
+        armed.run(9, FLEXION)
+        armed.run(0.4, REST)
+    assert armed.fault is None
+    assert armed.elbow_deg == pytest.approx(130)
