@@ -37,6 +37,13 @@ def write_atomically(path: PathLike, content: bytes | str) -> None:
         file.write(content.encode() if isinstance(content, str) else content)
 
 
+def refuse_to_replace(output: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Stop a slip of the hand from writing a result over what it was made from."""
+    for source in inputs:
+        if os.path.exists(output) and os.path.exists(source) and os.path.samefile(output, source):
+            raise MyomapError(f"{output} is also an input. Give -o another name.")
+
+
 def sync_folder(folder: PathLike) -> None:
     """Make a new or renamed entry durable, which syncing the file itself does not do."""
     if os.name == "posix":

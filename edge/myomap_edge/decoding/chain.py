@@ -10,6 +10,7 @@ from myomap_edge.decoding.repair import RepairTable, Shift, repair_table
 from myomap_edge.errors import MyomapError
 
 FEATURE_SETS = ("i", "icg", "ims", "icgms")
+MAX_WINDOW_S = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,11 @@ def design_chain(
     """The chain of Jordanić et al. 2017, made causal. A window is a whole number of steps."""
     if features not in FEATURE_SETS:
         raise MyomapError(f"features must be one of {', '.join(FEATURE_SETS)}, not {features}.")
+    if not 0 < step_s <= window_s <= MAX_WINDOW_S:
+        raise MyomapError(
+            f"The window ({window_s:g} s) must be at least a step ({step_s:g} s) "
+            f"and at most {MAX_WINDOW_S:g} s."
+        )
     sos, settle_s = design_filter(rate_hz, band_hz, montage.mains_hz)
     step_samples = max(1, round(step_s * rate_hz))
     shifts = (Shift(),) * len(montage.grids)

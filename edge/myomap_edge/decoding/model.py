@@ -10,6 +10,7 @@ from myomap_edge.decoding.classifier import Classifier
 from myomap_edge.decoding.montage import Montage
 
 SIDES = ("left", "right")
+MAX_LEVELS = 16
 
 
 @dataclass(frozen=True, eq=False)

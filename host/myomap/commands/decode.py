@@ -1,0 +1,25 @@
+"""Write the decisions that the Pi would make for a recording, one row each."""
+
+import argparse
+
+from myomap.commands.options import add_recording_options, open_recordings
+from myomap.training.decisions import write_decisions
+from myomap_edge.decoding.model_file import load_model
+from myomap_edge.files import refuse_to_replace
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL")
+    add("recording", metavar="RECORDING", help="a file, or a folder of them")
+    add("-o", "--output", metavar="CSV", required=True, help="the table to write")
+    add("--no-watch", action="store_true", help="do not repair channels that go bad")
+    add_recording_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    model = load_model(args.model)
+    recordings = open_recordings([args.recording], args)
+    refuse_to_replace(args.output, [args.model, *(recording.name for recording in recordings)])
+    write_decisions(args.output, model, recordings, watch=not args.no_watch)
+    print(f"Wrote {args.output}.")

@@ -1,0 +1,32 @@
+"""A model in the forms that other programs read."""
+
+import json
+from pathlib import Path
+
+from myomap.onnx_export import with_onnx
+from myomap_edge.decoding.model import Model
+from myomap_edge.decoding.model_archive import FORMAT_VERSION, npy_bytes, zip_bytes
+from myomap_edge.decoding.model_file import flat_arrays, manifest, save_model
+from myomap_edge.errors import MyomapError
+from myomap_edge.files import PathLike, write_atomically
+
+
+def export(model: Model, path: PathLike) -> None:
+    """Write the form that the name's ending asks for.
+
+    `.onnx` is the classifiers' graph. `.npz` is every array, with the manifest beside them as
+    `manifest.json`. `.myomap` is the whole model, with its graph rebuilt.
+    """
+    match Path(path).suffix.lower():
+        case ".onnx":
+            write_atomically(path, with_onnx(model).onnx or b"")
+        case ".npz":
+            members = {f"{name}.npy": npy_bytes(a) for name, a in flat_arrays(model).items()}
+            text = json.dumps({"version": FORMAT_VERSION, **manifest(model)}, indent=1)
+            write_atomically(path, zip_bytes(members | {"manifest.json": text.encode()}))
+        case ".myomap":
+            save_model(with_onnx(model), path)
+        case _:
+            raise MyomapError(
+                f"Cannot tell what to write to {path}: end it in .onnx, .npz or .myomap."
+            )

@@ -1,0 +1,64 @@
+"""The Pi's decisions for a recording, as a stream or as a table."""
+
+from collections.abc import Iterator, Sequence
+
+from myomap.progress import progress
+from myomap_edge.decoding.decision import Decision
+from myomap_edge.decoding.decoder import Decoder
+from myomap_edge.decoding.model import Model
+from myomap_edge.decoding.watched import decode_watched
+from myomap_edge.errors import MyomapError
+from myomap_edge.files import PathLike, write_csv
+from myomap_edge.recording.recording import Recording
+
+COLUMNS = (
+    "time_s",
+    "task",
+    "effort",
+    "confidence",
+    "accepted",
+    "distance",
+    "rejection",
+    "recording",
+)
+
+
+def decode(model: Model, recording: Recording, *, watch: bool = True) -> Iterator[Decision]:
+    """Every decision. As on the Pi, channels that go bad are repaired, unless `watch` is off."""
+    chain = model.chain
+    chain.check_signal(recording.name, recording.rate_hz, recording.n_channels)
+    if recording.duration_s < chain.window_s:
+        raise MyomapError(f"{recording.name} is shorter than one window of {chain.window_s:.3f} s.")
+    own = recording.montage
+    if own and [g.channels for g in own.grids] != [g.channels for g in chain.montage.grids]:
+        raise MyomapError(
+            f"{recording.name} has other grids ({own.name}) than the model ({chain.montage.name}). "
+            "If the file is wrong about them, give the model's montage with --montage."
+        )
+    if watch:
+        return decode_watched(model, recording)
+    return Decoder(model).decode(recording)
+
+
+def write_decisions(
+    path: PathLike, model: Model, recordings: Sequence[Recording], *, watch: bool = True
+) -> None:
+    """Write CSV. The last column counts the recordings from 1, as file names can name people."""
+    write_csv(
+        path,
+        COLUMNS,
+        (
+            (
+                round(d.time_s, 6),
+                d.task,
+                d.effort,
+                round(d.confidence, 6),
+                int(d.accepted),
+                round(d.distance, 3),
+                d.rejection,
+                number,
+            )
+            for number, recording in enumerate(recordings, 1)
+            for d in progress(decode(model, recording, watch=watch), f"recording {number}")
+        ),
+    )

@@ -1,0 +1,98 @@
+"""Scoring the Pi's decisions against the cues of other recordings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from myomap.progress import progress
+from myomap.training.decisions import decode
+from myomap.training.scores import Scores, class_name, score
+from myomap_edge.arrays import Bools, Floats
+from myomap_edge.decoding.model import Model
+from myomap_edge.errors import MyomapError, warn
+from myomap_edge.recording.labels import REST, UNLABELLED, Event, label_windows
+from myomap_edge.recording.recording import Recording
+
+# A person may start a task this long before its cue, and hold it this long after the next.
+_EARLY_S, _LATE_S = 1.0, 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    task: Scores
+    """On steady windows, before rejection."""
+    task_and_effort: Scores | None
+    accepted_and_right: float | None
+    """Percent of the steady windows of tasks other than rest."""
+    wrong_movements: float
+    """Percent of all decisions under a cue, transitions included."""
+    simulated: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        both = self.task_and_effort and self.task_and_effort.to_dict()
+        others = {key: value for key, value in vars(self).items() if key != "task"}
+        return self.task.to_dict() | others | {"task_and_effort": both}
+
+
+def evaluate(model: Model, recordings: Sequence[Recording], *, watch: bool = True) -> Evaluation:
+    """Decode each recording as the Pi would, repairing bad channels unless `watch` is off."""
+    steady: list[tuple[Event, str, float | None, bool]] = []
+    n_cued = n_wrong = 0
+    for recording in progress(recordings, "decoding"):
+        decisions = decode(model, recording, watch=watch)
+        rows = [(d.time_s, d.task, d.effort, d.accepted) for d in decisions]
+        end_s = np.array([row[0] for row in rows])
+        labels = label_windows(recording.events, end_s, model.chain.window_s)
+        steady += [
+            (recording.events[label], *row[1:])
+            for label, row in zip(labels, rows, strict=True)
+            if label != UNLABELLED
+        ]
+        moves = [task if accepted else REST for _, task, _, accepted in rows]
+        cued, wrong = wrong_movements(recording.events, end_s, moves)
+        n_cued, n_wrong = n_cued + int(cued.sum()), n_wrong + int(wrong.sum())
+
+    if unknown := sorted({row[0].task for row in steady} - {*model.tasks}):
+        warn(f"The model was not trained on {', '.join(unknown):.200}: counted as missed.")
+    if not steady:
+        name = recordings[0].name if len(recordings) == 1 else "Each recording"
+        raise MyomapError(
+            f"{name} lacks a labelled span as long as a window, so there is nothing to score. "
+            "Give --labels, or see the decisions with `myomap decode`."
+        )
+    moving = [accepted and task == e.task for e, task, _, accepted in steady if e.task != REST]
+    return Evaluation(
+        task=score([row[0].task for row in steady], [row[1] for row in steady]),
+        task_and_effort=_score_efforts(model, steady),
+        accepted_and_right=100 * float(np.mean(moving)) if moving else None,
+        wrong_movements=100 * n_wrong / n_cued,
+        simulated=any(recording.simulated for recording in recordings),
+    )
+
+
+def wrong_movements(
+    events: Sequence[Event], end_s: Floats, moves: Sequence[str]
+) -> tuple[Bools, Bools]:
+    """Which decisions fall under a cue, and which of those move in a way that no cue explains."""
+    tasks = np.array(moves, str)
+    cued, excused = np.zeros(len(tasks), bool), tasks == REST
+    for event in events:
+        start_s, stop_s = event.onset_s, event.onset_s + event.duration_s
+        cued[slice(*np.searchsorted(end_s, [start_s, stop_s + 1e-6]))] = True
+        near = slice(*np.searchsorted(end_s, [start_s - _EARLY_S - 1e-6, stop_s + _LATE_S + 1e-6]))
+        excused[near] |= tasks[near] == event.task
+    return cued, cued & ~excused
+
+
+def _score_efforts(
+    model: Model, steady: list[tuple[Event, str, float | None, bool]]
+) -> Scores | None:
+    levelled = [row[0] for row in steady if row[0].task in model.efforts]
+    if not levelled or any(event.effort is None for event in levelled):
+        return None
+    return score(
+        [class_name(e.task, e.effort if e.task in model.efforts else None) for e, *_ in steady],
+        [class_name(task, effort) for _, task, effort, _ in steady],
+    )

@@ -1,0 +1,127 @@
+"""The labelled windows of some recordings, as the decoder measures them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myomap.progress import progress
+from myomap.training.scores import class_name
+from myomap_edge.arrays import Bools, Floats, Ints
+from myomap_edge.decoding.chain import Chain
+from myomap_edge.decoding.montage import GAP
+from myomap_edge.decoding.quality import check_recording
+from myomap_edge.decoding.windows import measure_windows
+from myomap_edge.errors import MyomapError, warn
+from myomap_edge.recording.labels import REST, UNLABELLED, label_windows
+from myomap_edge.recording.recording import Recording
+
+MAX_WINDOWS = 30_000
+"""Past this, only every n-th window is kept: neighbours overlap, and add little but memory."""
+
+_SILENT_UV = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Arrays with one entry per window."""
+
+    rms_uv: Floats
+    """Windows x channels, with each recording's own bad channels repaired."""
+    tasks: NDArray[np.str_]
+    efforts: Floats
+    """NaN where there is no label."""
+    trials: Ints
+    contractions: Ints
+
+    @property
+    def class_names(self) -> NDArray[np.str_]:
+        return np.array(list(map(class_name, self.tasks, self.efforts)), str)
+
+    def __getitem__(self, chosen: Bools) -> "Examples":
+        return Examples(**{name: array[chosen] for name, array in vars(self).items()})
+
+
+def collect_examples(
+    chain: Chain, recordings: Sequence[Recording], *, near_target: bool = False
+) -> tuple[Examples, dict[int, str]]:
+    """The examples, and the channels that are bad in at least half of the recordings, with why."""
+    labelled_s = sum(event.duration_s for recording in recordings for event in recording.events)
+    recorded_s = sum(recording.duration_s for recording in recordings)
+    stride = 1 + int(min(labelled_s, recorded_s) / chain.step_s // MAX_WINDOWS)
+    parts, trial_numbers, n_events = [], dict[object, int](), 0
+    reasons, times_bad = dict[int, str](), Counter[int]()
+
+    for recording in progress(recordings, "measuring"):
+        quality = check_recording(recording)
+        if quality.fault:
+            warn(f"{recording.name}: {quality.fault}")
+        bad = dict(quality.verdicts)
+        reasons |= bad
+        times_bad.update(bad.keys())
+        rms_uv, labels = _labelled_windows(chain, recording, set(bad), stride, near_target)
+        key = (recording.subject, recording.session, recording.trial or id(recording))
+        events = recording.events
+        efforts = [np.nan if e.effort is None or e.task == REST else e.effort for e in events]
+        parts.append(
+            (
+                rms_uv,
+                np.array([event.task for event in events])[labels],
+                np.array(efforts, float)[labels],
+                np.full(len(labels), trial_numbers.setdefault(key, len(trial_numbers))),
+                n_events + labels,
+            )
+        )
+        n_events += len(events)
+
+    common = {c: reasons[c] for c in sorted(times_bad) if 2 * times_bad[c] >= len(recordings)}
+    return Examples(*map(np.concatenate, zip(*parts, strict=True))), common
+
+
+def _labelled_windows(
+    chain: Chain, recording: Recording, bad: set[int], stride: int, near_target: bool
+) -> tuple[Floats, Ints]:
+    try:
+        repair = chain.repaired(bad).repair
+    except MyomapError as error:
+        raise MyomapError(f"{recording.name}: {error}") from error
+    windows = measure_windows(chain, recording)
+    labels = label_windows(recording.events, windows.time_s, chain.window_s)
+    usable = windows.settled & (labels != UNLABELLED)
+    if near_target:
+        usable &= _near_target(recording, labels, windows.time_s, chain.window_s)
+    chosen = np.flatnonzero(usable)[::stride]
+
+    maps = repair.apply(windows.rms_uv[chosen])
+    sound = np.isfinite(maps).all(axis=1) & (maps.max(axis=1) > _SILENT_UV)
+    if not sound.any():
+        warn(f"{recording.name} has no usable window inside its labels, and adds nothing.")
+    elif not sound.all():
+        warn(f"{recording.name}: left out {np.sum(~sound)} windows of missing or flat signal.")
+    channels = chain.montage.cell_channels
+    rms_uv = np.zeros((sound.sum(), chain.montage.n_channels), np.float32)
+    rms_uv[:, channels[channels != GAP] - 1] = maps[sound][:, channels != GAP]
+    return rms_uv, labels[chosen[sound]]
+
+
+def _near_target(recording: Recording, labels: Ints, end_s: Floats, window_s: float) -> Bools:
+    """Jordanić et al. 2016: within 5 % MVC of a target up to 10 %, and within 10 of any other."""
+    units = [c.unit.replace(" ", "") if c.is_torque else None for c in recording.auxiliary]
+    if "%MVC" not in units:
+        raise MyomapError(
+            f"{recording.name} has no torque channel in % MVC, which --near-target needs. "
+            "Name one with --torque and --mvc."
+        )
+    column, n_samples = units.index("%MVC"), round(window_s * recording.rate_hz)
+    times_s, torques = [], []
+    for block in recording.blocks():
+        times_s.append(block.start_s + np.arange(1, len(block.auxiliary) + 1) / recording.rate_hz)
+        torques.append(np.nan_to_num(block.auxiliary[:, column]).astype(float))
+    total = np.concatenate([[0], *torques]).cumsum()
+    ends = 1 + np.searchsorted(np.concatenate(times_s), end_s - 0.5 / recording.rate_hz)
+    torque = np.abs(total[ends] - total[ends - n_samples]) / n_samples
+    targets = [np.nan if e.effort is None or e.task == REST else e.effort for e in recording.events]
+    target = np.array(targets, float)[labels]
+    return ~(np.abs(torque - target) > np.where(target <= 10, 5, 10))
