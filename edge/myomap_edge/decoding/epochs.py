@@ -1,5 +1,6 @@
 """Cutting a stream of raw signal into epochs, and splitting an epoch's power by its source."""
 
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from myomap_edge.arrays import Bools, Floats
 
 _LOW_HZ = 12.0
 _N_MAINS_LINES = 5
+_ROUNDING = 1e-6
 _CLIPPED_SHARE = 0.05
 # A quiet channel spans so few converter steps that its extremes repeat by chance.
 _SMALLEST_CLIPPED_SPAN_UV = 20.0
@@ -36,46 +38,73 @@ class Epochs:
 
 
 class Powers(NamedTuple):
-    """Per channel, in µV². The three add up to the epoch's variance. NaN if a sample is missing."""
+    """Per channel, in µV². The three add up to the epoch's variance."""
 
     low: Floats
     """From 0 to 12 Hz."""
     mains: Floats
     """At the mains frequency and its first four harmonics."""
     emg: Floats
-    """All the rest."""
+    """All the rest. NaN if a sample is missing."""
 
 
 class PowerMeter:
     """Projects epochs on slow cosines and on the mains lines.
 
     That takes a fraction of the time of a Fourier transform, and a drifting baseline does not leak.
+    The finer spectrum of `n_joined` epochs in a row comes from their projections alone.
     """
 
-    def __init__(self, n_samples: int, rate_hz: float, mains_hz: float | None) -> None:
-        position = (np.arange(n_samples) + 0.5) / n_samples
-        duration_s = n_samples / rate_hz
-        orders = range(int(2 * _LOW_HZ * duration_s) + 1)
-        slow = [*(np.cos(np.pi * order * position) for order in orders), position, position**2]
-        lines = [
-            wave(2 * np.pi * line_hz * duration_s * position)
-            for line_hz in mains_lines(mains_hz, _N_MAINS_LINES)
-            if line_hz < 0.49 * rate_hz
-            for wave in (np.sin, np.cos)
-        ]
-        self._n_slow = len(slow)
-        self._basis = np.linalg.qr(np.column_stack(slow + lines))[0].T.astype(np.float32)
+    def __init__(
+        self, n_samples: int, rate_hz: float, mains_hz: float | None, n_joined: int = 1
+    ) -> None:
+        self._n_samples = n_samples
+        basis, self._n_slow = _basis(n_samples, rate_hz, mains_hz)
+        long_basis, self._n_long_slow = _basis(n_joined * n_samples, rate_hz, mains_hz)
+        self._basis = basis.astype(np.float32)
+        self._joining = np.hstack([part @ basis.T for part in np.hsplit(long_basis, n_joined)])
+        self._recent: deque[tuple[Floats, Floats]] = deque(maxlen=n_joined)
 
     def measure(self, epoch_uv: Floats) -> Powers:
         with np.errstate(all="ignore"):
-            signal = epoch_uv - epoch_uv[0]
-            parts = self._basis @ signal
-            signal -= self._basis.T @ parts
-            emg = np.einsum("ij,ij->j", signal, signal) / len(signal)
-            parts = parts**2 / len(signal)
-            powers = np.array([parts[1 : self._n_slow].sum(0), parts[self._n_slow :].sum(0), emg])
-        powers[:, ~np.isfinite(powers).all(axis=0)] = np.nan
-        return Powers(*powers.astype(np.float64))
+            signal = epoch_uv - epoch_uv[0]  # Single precision cannot carry the offset as well.
+            parts = (self._basis @ signal).astype(np.float64)
+            energy = np.einsum("ij,ij->j", signal, signal)
+            rest = np.maximum(energy - np.einsum("ij,ij->j", parts, parts), _ROUNDING * energy)
+            rest[np.isinf(rest)] = np.nan
+            parts[0] += self._basis[0].sum(dtype=np.float64) * epoch_uv[0]
+            self._recent.append((parts, rest))
+            return _powers(parts, self._n_slow, rest, self._n_samples)
+
+    def joined(self) -> Powers:
+        """The last `n_joined` epochs that were measured, as one."""
+        short, rests = zip(*self._recent, strict=True)
+        with np.errstate(all="ignore"):
+            stacked = np.vstack(short)
+            stacked[:: len(self._basis)] -= stacked[0].copy()
+            parts = self._joining @ stacked
+            rest = np.sum(rests, axis=0) + (stacked**2).sum(axis=0) - (parts**2).sum(axis=0)
+            return _powers(parts, self._n_long_slow, rest, len(short) * self._n_samples)
+
+
+def _basis(n_samples: int, rate_hz: float, mains_hz: float | None) -> tuple[Floats, int]:
+    """Orthonormal rows: a constant, the other slow ones, then mains. Also how many are slow."""
+    position = (np.arange(n_samples) + 0.5) / n_samples
+    duration_s = n_samples / rate_hz
+    orders = range(int(2 * _LOW_HZ * duration_s) + 1)
+    slow = [*(np.cos(np.pi * order * position) for order in orders), position, position**2]
+    lines = [
+        wave(2 * np.pi * line_hz * duration_s * position)
+        for line_hz in mains_lines(mains_hz, _N_MAINS_LINES)
+        if line_hz < 0.49 * rate_hz
+        for wave in (np.sin, np.cos)
+    ]
+    return np.ascontiguousarray(np.linalg.qr(np.column_stack(slow + lines))[0].T), len(slow)
+
+
+def _powers(parts: Floats, n_slow: int, rest: Floats, n_samples: int) -> Powers:
+    squares = parts**2 / n_samples
+    return Powers(squares[1:n_slow].sum(axis=0), squares[n_slow:].sum(axis=0), rest / n_samples)
 
 
 def mains_lines(mains_hz: float | None, n_lines: int) -> list[float]:
@@ -89,12 +118,13 @@ def find_clipped(epoch_uv: Floats) -> Bools:
 
     This needs no converter range, and so also finds a stage that saturates before the converter.
     """
+    epoch_uv = epoch_uv[:: max(1, len(epoch_uv) // 100)]  # Under 200 samples: a byte counts them.
     highest, lowest = epoch_uv.max(axis=0), epoch_uv.min(axis=0)
     wide = highest > lowest + _SMALLEST_CLIPPED_SPAN_UV
     enough = max(4, _CLIPPED_SHARE * len(epoch_uv))
     clipped = np.zeros(len(wide), bool)
     for extreme, sign in ((highest, 1), (lowest, -1)):
-        n_piled = (epoch_uv == extreme).sum(axis=0, dtype=np.uint16)
+        n_piled = (epoch_uv == extreme).view(np.uint8).sum(axis=0, dtype=np.uint8)
         if len(suspects := np.flatnonzero(wide & (n_piled >= enough))):
             values = sign * epoch_uv[:, suspects]
             next_level = np.where(values < sign * extreme[suspects], values, -np.inf).max(axis=0)

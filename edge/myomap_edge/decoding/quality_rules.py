@@ -69,8 +69,16 @@ class Rules:
         clipped = find_clipped(epoch_uv) & ~missing & ~flat
         level = np.log(np.where(missing | flat | clipped, np.nan, powers.emg)) / 2
         trusted = np.where(masked, np.nan, level)
-        noisy = self._noisy(level, trusted)
-        weak = self._weak(level, np.where(noisy, np.nan, trusted))
+        third_lowest, median = _ranks(self._gather(trusted))
+        noisy = level > median + _LOG_RATIO
+        if noisy.any():
+            noisy = self._confirm_noisy(noisy, level, trusted)
+            trusted[noisy] = np.nan
+            third_lowest, median = _ranks(self._gather(trusted))
+        # Where three neighbours are as quiet, it is the muscle that is quiet.
+        weak = level < np.fmin(third_lowest, median) - _LOG_RATIO
+        if weak.any():
+            weak = self._confirm_weak(weak, level, trusted)
         flags = {MISSING: missing, FLAT: flat, CLIPPED: clipped, NOISY: noisy, WEAK: weak}
         return {reason: flag & self._in_use for reason, flag in flags.items()}
 
@@ -86,51 +94,40 @@ class Rules:
             if len(live := group[powers.emg[group] >= _FLAT_UV**2]) == 0:
                 continue
             power = np.array([powers.mains[live], powers.low[live]])
+            usual = np.add(*_median_and_spread(power))
+            stands_out = power > np.maximum(factor * usual, _HARMLESS_UV**2)
+            if not stands_out.any():
+                continue
             # Drift is left out of the mains share, as the authors' high-pass left it out.
             share = power / (powers.emg[live] + power.cumsum(axis=0))
             median, spread = _median_and_spread(share)
             reference = (np.abs(share - median) <= spread).all(axis=0)
             if reference.any():
                 median, spread = _median_and_spread(share[:, reference])
-            usual = np.add(*_median_and_spread(power))
-            flags[:, live] = (share > np.minimum(factor * (median + spread), cap)) & (
-                power > np.maximum(factor * usual, _HARMLESS_UV**2)
-            )
+            flags[:, live] = stands_out & (share > np.minimum(factor * (median + spread), cap))
         return {MAINS: flags[0], DRIFT: flags[1]}
 
-    def _noisy(self, level: Floats, trusted: Floats) -> Bools:
+    def _confirm_noisy(self, suspect: Bools, level: Floats, trusted: Floats) -> Bools:
         """Over twice the highest pair. Levels are log RMS.
 
         Noisy channels side by side would vouch for each other, so those far above the median of
         their neighbours are set aside first, from the rim of a cluster inwards.
         """
-        suspect = np.zeros(len(level), bool)
         for _ in range(_MAX_PASSES):
             around = self._gather(np.where(suspect, np.nan, trusted))
-            found = ~suspect & (level > _ranked(around)[1] + _LOG_RATIO)
+            found = ~suspect & (level > _ranks(around)[1] + _LOG_RATIO)
             if not found.any():
                 break
-            suspect |= found
-        if not suspect.any():
-            return suspect
+            suspect = suspect | found
         pairs = _pair_levels(around)
         highest = np.fmax.reduce(pairs[:, :3], axis=1)
         highest = np.where(np.isnan(highest), pairs[:, 3], highest)  # As on a single row.
         return suspect & ~(level <= highest + _LOG_RATIO)
 
-    def _weak(self, level: Floats, trusted: Floats) -> Bools:
-        """Under half the lowest pair.
-
-        Anatomy is spared: a patch in which three neighbours are as quiet, and a quiet line across
-        the fibres, as over a tendon or an innervation zone.
-        """
-        around = self._gather(trusted)
-        ordered, median = _ranked(around)
-        suspect = level < np.fmin(ordered[:, 2], median) - _LOG_RATIO
-        if not suspect.any():
-            return suspect
+    def _confirm_weak(self, suspect: Bools, level: Floats, trusted: Floats) -> Bools:
+        """Under half the lowest pair, and not in a quiet line across the fibres, as on a tendon."""
         pairs = _pair_levels(self._gather(np.where(suspect, np.nan, trusted)))
-        pairs[:, 3] = _pair_levels(around)[:, 3]
+        pairs[:, 3] = _pair_levels(self._gather(trusted))[:, 3]
         return suspect & (level < np.fmin.reduce(pairs, axis=1) - _LOG_RATIO)
 
     def _gather(self, level: Floats) -> Floats:
@@ -164,11 +161,11 @@ def _around(grid: Grid) -> Ints:
     return around
 
 
-def _ranked(around: Floats) -> tuple[Floats, Floats]:
-    """Each row in rising order with NaN last, and the median of its numbers."""
+def _ranks(around: Floats) -> tuple[Floats, Floats]:
+    """The third lowest and the median of the numbers in each row."""
     ordered = np.sort(around, axis=1)
     count, row = (ordered == ordered).sum(axis=1), np.arange(len(ordered))
-    return ordered, (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
+    return ordered[:, 2], (ordered[row, (count - 1) // 2] + ordered[row, count // 2]) / 2
 
 
 def _pair_levels(around: Floats) -> Floats:

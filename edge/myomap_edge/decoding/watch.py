@@ -1,16 +1,19 @@
 """Watching the electrodes while the decoder runs."""
 
 from collections.abc import Collection
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
 from myomap_edge.arrays import Bools, Floats
 from myomap_edge.decoding import quality_rules as rules
-from myomap_edge.decoding.epochs import Epochs, PowerMeter
+from myomap_edge.decoding.epochs import Epochs, PowerMeter, Powers
 from myomap_edge.decoding.montage import Montage
 from myomap_edge.decoding.quality import EPOCH_S, Verdict
 
 FAST_EPOCH_S = 0.1
+_N_JOINED = round(EPOCH_S / FAST_EPOCH_S)
 _SPECTRAL_EPOCHS = 6
 _SPECTRAL_VOTES = 5
 _FIRST_HOLD_S = 2.0
@@ -37,12 +40,11 @@ class Watch:
         """For `Chain.repaired`. During a fault, it stays at the last set that could be repaired."""
 
         n_channels, n_fast = montage.n_channels, max(1, round(FAST_EPOCH_S * rate_hz))
-        n_slow = n_fast * round(EPOCH_S / FAST_EPOCH_S)
         self._montage = montage
         self._rules = rules.Rules(montage, n_channels)
-        self._fast, self._slow = Epochs(n_fast, n_channels), Epochs(n_slow, n_channels)
-        self._fast_meter = PowerMeter(n_fast, rate_hz, montage.mains_hz)
-        self._slow_meter = PowerMeter(n_slow, rate_hz, montage.mains_hz)
+        self._epochs = Epochs(n_fast, n_channels)
+        self._meter = PowerMeter(n_fast, rate_hz, montage.mains_hz, _N_JOINED)
+        self._n_unbroken = 0
         self._votes = np.zeros((_SPECTRAL_EPOCHS, 2, n_channels), bool)
         self._lasting: dict[str, Bools] = {}
         self._known = np.isin(np.arange(n_channels) + 1, self.bad_channels)
@@ -57,30 +59,31 @@ class Watch:
     def push(self, samples_uv: Floats) -> bool:
         """Take raw signal (samples x channels), and say whether the verdicts changed."""
         before = self.verdicts
-        for epoch in self._fast.push(samples_uv):
-            for long_epoch in self._slow.push(epoch):
-                self._judge_spectrum(long_epoch)
-            self._judge_amplitude(epoch)
+        for epoch in self._epochs.push(samples_uv):
+            powers = self._meter.measure(epoch)
+            self._n_unbroken += 1
+            if self._n_unbroken % _N_JOINED == 0:
+                self._judge_spectrum()
+            self._judge_amplitude(epoch, powers)
         return self.verdicts != before
 
     def restart(self) -> None:
         """After a gap: forget the unfinished epochs, and keep the verdicts."""
-        self._fast.restart()
-        self._slow.restart()
+        self._epochs.restart()
+        self._n_unbroken = 0
 
-    def _judge_spectrum(self, epoch_uv: Floats) -> None:
-        flags = self._rules.spectrum(self._slow_meter.measure(epoch_uv), rules.K_LOW_LIVE)
+    def _judge_spectrum(self) -> None:
+        flags = self._rules.spectrum(self._meter.joined(), rules.K_LOW_LIVE)
         self._votes[1:] = self._votes[:-1]
         self._votes[0] = list(flags.values())
         self._lasting = dict(zip(flags, self._votes.sum(axis=0) >= _SPECTRAL_VOTES, strict=True))
 
-    def _judge_amplitude(self, epoch_uv: Floats) -> None:
-        powers = self._fast_meter.measure(epoch_uv)
+    def _judge_amplitude(self, epoch_uv: Floats, powers: Powers) -> None:
         flags = self._rules.amplitude(epoch_uv, powers, self._masked)
-        wrong = np.any(list(flags.values()), axis=0)
+        wrong = reduce(or_, flags.values())
         # One NaN is enough to stop the decoder. On all channels at once, it is only a gap.
         at_once = flags[rules.MISSING] & ~np.isnan(powers.emg).all()
-        condemned = np.any([wrong & self._was_wrong, at_once, *self._lasting.values()], axis=0)
+        condemned = reduce(or_, self._lasting.values(), wrong & self._was_wrong | at_once)
         condemned &= ~self._known
         self._was_wrong = wrong
 
