@@ -1,0 +1,193 @@
+"""The C core as a Python object. `ffi` and `lib` stay in this module and in `core_tables`."""
+
+from typing import Any
+
+import numpy as np
+
+from myomap_edge._core import ffi, lib
+from myomap_edge.arrays import Bools, Floats
+from myomap_edge.decoding.chain import Chain
+from myomap_edge.decoding.core_tables import Tables, check, fixed_part
+from myomap_edge.decoding.decision import (
+    BAD_SIGNAL,
+    LOW_CONFIDENCE,
+    NO_MODEL,
+    SETTLING,
+    UNFAMILIAR,
+    Decision,
+)
+from myomap_edge.decoding.model import Model
+from myomap_edge.errors import MyomapError
+from myomap_edge.recording.labels import REST
+
+PATHS = {"portable": lib.MYO_PORTABLE, "avx2": lib.MYO_AVX2, "neon": lib.MYO_NEON}
+
+vector_path = next(name for name, code in PATHS.items() if code == lib.myo_best_path())
+"""The instructions that each new core runs on: this processor's best, or "portable"."""
+
+_REJECTIONS = {
+    lib.MYO_ACCEPTED: None,
+    lib.MYO_BAD_SIGNAL: BAD_SIGNAL,
+    lib.MYO_SETTLING: SETTLING,
+    lib.MYO_NO_MODEL: NO_MODEL,
+    lib.MYO_UNFAMILIAR: UNFAMILIAR,
+    lib.MYO_LOW_CONFIDENCE: LOW_CONFIDENCE,
+}
+_FLOAT32 = np.dtype(np.float32)
+_FLOATS = ffi.typeof("float[]")
+_DECISIONS = ffi.typeof("myo_decision[]")
+
+
+class Core:
+    """One stream of samples, for one thread at a time."""
+
+    def __init__(self, chain: Chain, model: Model | None = None) -> None:
+        fixed = fixed_part(chain, PATHS[vector_path])
+        n_bytes = ffi.new("size_t *")
+        check(lib.myo_size(fixed, n_bytes))
+        tables = Tables(chain, model)
+        self._memory = ffi.new("char[]", n_bytes[0])
+        core = ffi.new("myo_core **")
+        check(lib.myo_init(fixed, tables.struct, self._memory, n_bytes[0], core))
+        self._core, self._path = core[0], fixed.path
+        self._signature = self._signature_of(chain)
+        self._n_channels, self._n_features = chain.montage.n_channels, chain.n_features
+        self._adopt(chain, model, tables)
+        self.restart(0.0)
+
+    def replace(self, chain: Chain, model: Model | None) -> None:
+        """Other tables from the next sample on. A refusal changes nothing."""
+        if self._signature_of(chain) != self._signature:
+            raise MyomapError(
+                "the new model has another rate, filter, window or montage than the running one. "
+                "Start the decoder afresh with it."
+            )
+        tables = Tables(chain, model)
+        check(lib.myo_set_tables(self._core, tables.struct))
+        self._adopt(chain, model, tables)
+
+    def restart(self, at_s: float) -> None:
+        lib.myo_restart(self._core)
+        self._start_s = float(at_s)
+        self._window_end = self.chain.window_steps * self.chain.step_samples
+
+    def push(self, samples_uv: Floats) -> list[Decision]:
+        samples_uv = self._rows(samples_uv, "samples")
+        room = len(samples_uv) // self.chain.step_samples + 1
+        rms_uv = np.empty((room, self._n_channels), _FLOAT32)
+        features = np.empty((room, self._n_features), _FLOAT32)
+        verdicts = ffi.new(_DECISIONS, room)
+        n_windows = lib.myo_push(
+            self._core,
+            ffi.from_buffer(_FLOATS, samples_uv),
+            len(samples_uv),
+            room,
+            ffi.from_buffer(_FLOATS, rms_uv),
+            ffi.from_buffer(_FLOATS, features),
+            verdicts,
+        )
+        return [
+            self._decision(self._next_time_s(), verdicts[i], features[i], rms_uv[i])
+            for i in range(n_windows)
+        ]
+
+    def measure(self, samples_uv: Floats) -> tuple[Floats, Floats, Bools]:
+        """The first half of `push`: each window's time and RMS, and whether it had settled."""
+        samples_uv = self._rows(samples_uv, "samples")
+        room = len(samples_uv) // self.chain.step_samples + 1
+        rms_uv = np.empty((room, self._n_channels), _FLOAT32)
+        verdicts = ffi.new(_DECISIONS, room)
+        samples, rms = ffi.from_buffer(_FLOATS, samples_uv), ffi.from_buffer(_FLOATS, rms_uv)
+        n = lib.myo_push(self._core, samples, len(samples_uv), room, rms, ffi.NULL, verdicts)
+        time_s = np.array([self._next_time_s() for _ in range(n)])
+        settled = np.array([v.rejection != lib.MYO_SETTLING for v in verdicts[0:n]], bool)
+        return time_s, rms_uv[:n], settled
+
+    def describe(self, rms_uv: Floats) -> Floats:
+        """The features of windows that were measured before."""
+        return self._decide(self._rows(rms_uv, "windows"))[0]
+
+    def decide(self, rms_uv: Floats) -> list[Decision]:
+        """The second half of `push`. Times are those of consecutive windows from time 0."""
+        rms_uv = self._rows(rms_uv, "windows")
+        features, verdicts = self._decide(rms_uv)
+        chain = self.chain
+        ends = (np.arange(len(rms_uv)) + chain.window_steps) * chain.step_samples
+        return list(
+            map(self._decision, (ends / chain.rate_hz).tolist(), verdicts, features, rms_uv)
+        )
+
+    def _decide(self, rms_uv: Floats) -> tuple[Floats, Any]:
+        features = np.empty((len(rms_uv), self._n_features), _FLOAT32)
+        verdicts = ffi.new(_DECISIONS, len(rms_uv))
+        rms, out = ffi.from_buffer(_FLOATS, rms_uv), ffi.from_buffer(_FLOATS, features)
+        lib.myo_decide(self._core, rms, len(rms_uv), out, verdicts)
+        return features, verdicts
+
+    def _signature_of(self, chain: Chain) -> tuple[float, bytes]:
+        fixed = fixed_part(chain, self._path)
+        return chain.rate_hz, bytes(ffi.buffer(fixed))
+
+    def _adopt(self, chain: Chain, model: Model | None, tables: Tables) -> None:
+        self.chain, self.model = chain, model
+        self._tables = tables  # The core reads its arrays for as long as they are in use.
+        self._labels = _labels(model)
+
+    def _next_time_s(self) -> float:
+        end = self._window_end
+        self._window_end += self.chain.step_samples
+        return self._start_s + end / self.chain.rate_hz
+
+    def _decision(self, time_s: float, verdict: Any, features: Floats, rms_uv: Floats) -> Decision:
+        task, effort = self._labels[verdict.task, verdict.effort]
+        rejection = _REJECTIONS[verdict.rejection]
+        return Decision(
+            time_s, task, effort, verdict.confidence, verdict.distance, rejection, features, rms_uv
+        )
+
+    def _rows(self, values: Floats, what: str) -> Floats:
+        values = _single_precision(values)
+        if values.ndim != 2 or values.shape[1] != self._n_channels:
+            raise MyomapError(
+                f"the decoder needs {what} x {self._n_channels} channels "
+                f"(montage {self.chain.montage.name}), not an array of shape {values.shape}."
+            )
+        return values
+
+
+def find_modes(rms_map: Floats, bandwidth_factor: float) -> Floats:
+    """Modes x 2, for a finite map of rows x columns."""
+    rms_map = _single_precision(rms_map)
+    modes = np.empty((rms_map.size, 2), _FLOAT32)
+    n_modes = ffi.new("int32_t *")
+    values, out = ffi.from_buffer(_FLOATS, rms_map), ffi.from_buffer(_FLOATS, modes)
+    path = PATHS[vector_path]
+    check(lib.myo_find_modes(path, values, rms_map.shape, bandwidth_factor, out, n_modes))
+    return modes[: n_modes[0]].astype(np.float64)
+
+
+def _single_precision(values: Floats) -> Floats:
+    """As C needs them. What is too large becomes infinite, and the core rejects it."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT32:
+        flags = values.flags
+        if flags.c_contiguous and flags.aligned:
+            return values
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.ma.filled(values, np.nan) if hasattr(values, "mask") else np.asarray(values)
+            return values.astype(_FLOAT32, order="C", casting="same_kind")
+    except (TypeError, ValueError) as error:
+        raise MyomapError(f"the decoder needs an array of real numbers: {error}") from None
+
+
+def _labels(model: Model | None) -> dict[tuple[int, int], tuple[str, float | None]]:
+    """The task and effort that each pair of the core's classes stands for."""
+    labels: dict[tuple[int, int], tuple[str, float | None]] = {(-1, -1): (REST, None)}
+    if model is not None:
+        only_effort = {pattern.task: pattern.effort for pattern in model.patterns}
+        for index, task in enumerate(model.tasks):
+            step = model.efforts.get(task)
+            labels[index, -1] = task, None if step else only_effort.get(task)
+            for rank, level in enumerate(step.levels if step else ()):
+                labels[index, rank] = task, level
+    return labels

@@ -1,0 +1,161 @@
+"""A chain and a model as the C core's structs.
+
+C cannot know how long an array is, so shapes are checked here. The core checks the values.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myomap_edge._core import ffi, lib
+from myomap_edge.decoding.chain import Chain
+from myomap_edge.decoding.classifier import Classifier
+from myomap_edge.decoding.model import Model
+from myomap_edge.errors import MyomapError
+
+_PROBLEMS = {
+    lib.MYO_BAD_PATH: "this processor lacks the vector instructions that were asked for",
+    lib.MYO_BAD_FILTER: (
+        f"the filter must be 1 to {lib.MYO_MAX_SECTIONS} stable sections with zeros on the unit "
+        "circle, a high-pass first"
+    ),
+    lib.MYO_BAD_WINDOW: (
+        f"a step must be 1 to {lib.MYO_MAX_STEP_SAMPLES} samples, a window 1 to "
+        f"{lib.MYO_MAX_WINDOW_STEPS} steps, and the settling time a number of steps"
+    ),
+    lib.MYO_BAD_GRIDS: f"a grid must have 1 to {lib.MYO_MAX_GRID_CELLS} positions",
+    lib.MYO_BAD_BANDWIDTH: (
+        f"the bandwidth factor must be above 0 and at most {lib.MYO_MAX_BANDWIDTH_FACTOR}"
+    ),
+    lib.MYO_BAD_REPAIR: "the repair table must make each cell from channels of the montage",
+    lib.MYO_BAD_REGIONS: f"there must be 1 to {lib.MYO_MAX_REGIONS} masks of the map, none empty",
+    lib.MYO_BAD_CLASSIFIER: (
+        f"a classifier must fit the features and its classes, be finite, and have at most "
+        f"{lib.MYO_MAX_CLASSES} classes and {lib.MYO_MAX_DIMENSIONS} dimensions"
+    ),
+    lib.MYO_NO_ROOM: "the core was given too little memory",
+}
+_INT32 = np.iinfo(np.int32)
+
+
+def check(status: int) -> None:
+    if status != lib.MYO_OK:
+        raise MyomapError(f"cannot decode: {_PROBLEMS[status]}.")
+
+
+def _require(condition: object, otherwise: int) -> None:
+    check(lib.MYO_OK if condition else otherwise)
+
+
+def fixed_part(chain: Chain, path: int) -> Any:
+    """A `myo_chain`."""
+    sos = np.asarray(chain.sos, np.float64)
+    _require(sos.shape[1:] == (6,) and len(sos) <= lib.MYO_MAX_SECTIONS, lib.MYO_BAD_FILTER)
+    with np.errstate(all="ignore"):
+        zeros, poles = sos[:, :3] / sos[:, :1], sos[:, 3:] / sos[:, 3:4]
+        gain = float(np.prod(sos[:, 0] / sos[:, 3]))
+    _require(np.allclose(zeros[:, 2], 1, rtol=1e-9), lib.MYO_BAD_FILTER)
+    timing = {
+        "step_samples": chain.step_samples,
+        "window_steps": chain.window_steps,
+        "settle_steps": chain.settle_steps,
+    }
+    _require(all(abs(count) <= _INT32.max for count in timing.values()), lib.MYO_BAD_WINDOW)
+    fields = {
+        "path": path,
+        "n_channels": chain.montage.n_channels,
+        "n_sections": len(sos),
+        "sections": np.column_stack([zeros[:, 1], poles[:, 1:]]).tolist(),
+        "gain": gain,
+        "n_grids": len(chain.montage.grids),
+        "grids": [grid.shape for grid in chain.montage.grids],
+        "n_regions": len(chain.masks),
+    }
+    return ffi.new("myo_chain *", fields | timing)
+
+
+class Tables:
+    """A `myo_tables` in `struct`, and the private copies of the arrays that it points to."""
+
+    def __init__(self, chain: Chain, model: Model | None) -> None:
+        self._arrays: list[Any] = []
+        self._n_cells = chain.montage.n_cells
+        has_modes = chain.features.endswith("ms")
+        _require(not has_modes or chain.bandwidth_factor > 1e-30, lib.MYO_BAD_BANDWIDTH)
+        fields = {
+            **self._repair(chain),
+            "regions": self._regions(chain),
+            "bandwidth_factor": chain.bandwidth_factor if has_modes else 0,
+            **(self._model(model) if model else {}),
+        }
+        self.struct = ffi.new("myo_tables *", fields)
+
+    def _repair(self, chain: Chain) -> dict[str, Any]:
+        table, problem = chain.repair, lib.MYO_BAD_REPAIR
+        n_items = np.size(table.sources)
+        starts = self._ints(table.starts, (self._n_cells + 1,), problem)
+        return {
+            "repair": (starts, self._ints(table.sources, (n_items,), problem), n_items),
+            "repair_weights": self._floats(table.weights, (n_items,), problem),
+        }
+
+    def _regions(self, chain: Chain) -> tuple[Any, Any, int]:
+        _require(chain.masks.shape[1:] == (self._n_cells,), lib.MYO_BAD_REGIONS)
+        regions, cells = np.nonzero(chain.masks)
+        starts = np.searchsorted(regions, np.arange(len(chain.masks) + 1))
+        return self._ints(starts, starts.shape), self._ints(cells, cells.shape), len(cells)
+
+    def _model(self, model: Model) -> dict[str, Any]:
+        classifier, n_tasks = model.classifier, len(model.tasks)
+        task = self._classifier(classifier, n_tasks)
+        n_dimensions = task["n_direct"] + task["n_components"]
+        steps = map(model.efforts.get, model.tasks)
+        efforts = [self._classifier(s.classifier, len(s.levels)) if s else {} for s in steps]
+        self._efforts = ffi.new("myo_classifier[]", efforts)
+        return {
+            "task": task,
+            "efforts": self._efforts,
+            "means": self._floats(classifier.means, (n_tasks, n_dimensions)),
+            "whitening": self._floats(classifier.whitening, (n_dimensions, n_dimensions)),
+            "max_distance": self._floats(classifier.max_distance, (n_tasks,)),
+            "min_confidence": classifier.min_confidence,
+        }
+
+    def _classifier(self, classifier: Classifier, n_classes: int) -> dict[str, Any]:
+        projection = classifier.projection
+        n_direct, n_components = np.size(projection.direct), len(projection.mode_components)
+        components = np.asarray(projection.mode_components, np.float64)
+        loadings = self._floats(components.T, (self._n_cells, n_components))
+        _require(
+            n_classes and projection.mode_mean.shape == (self._n_cells,), lib.MYO_BAD_CLASSIFIER
+        )
+        with np.errstate(all="ignore"):
+            baseline = -components @ projection.mode_mean
+        return {
+            "n_classes": n_classes,
+            "n_direct": n_direct,
+            "n_components": n_components,
+            "direct": self._ints(projection.direct, (n_direct,)),
+            "loadings": loadings,
+            "baseline": self._floats(baseline, (n_components,)),
+            "weights": self._floats(classifier.weights, (n_classes, n_direct + n_components)),
+            "bias": self._floats(classifier.bias, (n_classes,)),
+        }
+
+    def _floats(
+        self, values: ArrayLike, shape: tuple[int, ...], problem: int = lib.MYO_BAD_CLASSIFIER
+    ) -> Any:
+        _require(np.shape(values) == shape, problem)
+        with np.errstate(over="ignore"):
+            self._arrays.append(ffi.from_buffer("float[]", np.array(values, np.float32, order="C")))
+        return self._arrays[-1]
+
+    def _ints(
+        self, values: ArrayLike, shape: tuple[int, ...], problem: int = lib.MYO_BAD_CLASSIFIER
+    ) -> Any:
+        with np.errstate(invalid="ignore"):
+            narrow = np.asarray(values).astype(np.int32)
+        _require(narrow.shape == shape and np.array_equal(narrow, values), problem)
+        self._arrays.append(ffi.from_buffer("int32_t[]", narrow))
+        return self._arrays[-1]

@@ -1,0 +1,43 @@
+"""The decoder in two halves, for work that measures a recording once and describes it many ways."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from myomap_edge.arrays import Bools, Floats
+from myomap_edge.decoding.chain import Chain
+from myomap_edge.decoding.core import Core
+from myomap_edge.decoding.decision import Decision
+from myomap_edge.decoding.model import Model
+from myomap_edge.recording.recording import Recording
+
+
+class Windows(NamedTuple):
+    time_s: Floats
+    """The end of each window."""
+    rms_uv: Floats
+    """Windows x channels, before repair. NaN where a channel was not usable."""
+    settled: Bools
+    """False while the filter rings after the start or a gap."""
+
+
+def measure_windows(chain: Chain, recording: Recording) -> Windows:
+    """Filter a recording, and measure the windows that `Decoder.decode` would decide."""
+    chain.check_signal(recording.name, recording.rate_hz, recording.n_channels)
+    core = Core(chain)
+    parts = [core.measure(np.empty((0, recording.n_channels)))]
+    for index, block in enumerate(recording.blocks()):
+        if index == 0 or block.after_gap:
+            core.restart(block.start_s)
+        parts.append(core.measure(block.emg_uv))
+    return Windows(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def features_of(chain: Chain, rms_uv: Floats) -> Floats:
+    """Windows x features, from windows x channels. A window of bad signal is a row of NaN."""
+    return Core(chain).describe(rms_uv)
+
+
+def decide(model: Model, rms_uv: Floats) -> list[Decision]:
+    """Decide windows x channels, as if they had settled and followed one another from time 0."""
+    return Core(model.chain, model).decide(rms_uv)

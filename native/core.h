@@ -1,0 +1,60 @@
+/* What the core's files share: its state, the stages of a path, and the checks. */
+#ifndef MYOMAP_CORE_H
+#define MYOMAP_CORE_H
+
+#include <float.h>
+#include <math.h>
+#include <stdbool.h>
+#include <string.h>
+
+#include "myomap.h"
+
+/* Channels are filtered a tile at a time: enough independent vectors to hide the latency of the
+ * recursion, and few enough to stay in registers. */
+enum { TILE = 24 };
+
+typedef struct {
+    float at[TILE];
+} tile;
+
+/* The stages are written once, in stages/, and compiled once for each path. */
+typedef struct {
+    /* Filters one step of samples, and gives the RMS of the window that it ends. */
+    void (*measure)(myo_core *core, const float *samples_uv, float *rms_uv);
+    myo_decision (*decide)(myo_core *core, const float *rms_uv, float *features);
+    int (*find_modes)(const float *map, myo_grid grid, float bandwidth_factor, float *modes);
+} myo_stages;
+
+extern const myo_stages myo_portable_stages, myo_avx2_stages, myo_neon_stages;
+
+struct myo_core {
+    myo_chain chain;
+    myo_tables tables;
+    const myo_stages *stages;
+    int n_tiles, n_cells;
+    float *cell_rows, *cell_columns; /* Where each cell lies in its grid. */
+
+    int64_t n_steps;  /* Since the last restart. */
+    float *pending;   /* step_samples x channels: a step that is not yet whole. */
+    size_t n_pending; /* In samples. */
+    tile *level;      /* Each channel's latest sample. */
+    tile *history;    /* tiles x (sections + 1) x 2: the last two values between the sections. */
+    tile *power;      /* window_steps x tiles: a ring of each step's mean square. */
+    int32_t *ringing; /* Per channel: steps until it is usable again. */
+    int32_t *flat;    /* Per channel: steps since it last changed, up to a window. */
+    bool frozen;      /* No channel changed in the last step. */
+
+    /* Scratch. */
+    tile *signal; /* step_samples */
+    tile *change; /* tiles: zero where a channel stood still for this step. */
+    float *map;
+    int32_t *mode_cells; /* The cells that are 1 in the mode image. */
+    int n_mode_cells;
+};
+
+myo_status myo_check_chain(const myo_chain *chain);
+myo_status myo_check_tables(const myo_chain *chain, const myo_tables *tables);
+myo_status myo_check_mean_shift(myo_path path, myo_grid grid, float bandwidth_factor);
+int myo_count_cells(const myo_chain *chain);
+
+#endif

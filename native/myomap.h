@@ -1,0 +1,156 @@
+/* The decoder's core: samples in, decisions out.
+ *
+ * It is a pure state machine in memory that the caller owns: no allocation, I/O or global state.
+ * Its output does not depend on how the samples are cut into blocks. Every count and index is
+ * checked once, when it is handed over. Matrices are row after row.
+ *
+ * A channel is an amplifier input. A cell is a position on a grid. A map has one value per cell:
+ * grid after grid, each row after row. Build with GCC or Clang.
+ */
+#ifndef MYOMAP_H
+#define MYOMAP_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    MYO_MAX_CHANNELS = 2048,
+    MYO_MAX_CELLS = 2048,
+    MYO_MAX_GRID_CELLS = 1024,
+    MYO_MAX_GRIDS = 32,
+    MYO_MAX_REGIONS = 128,
+    MYO_MAX_SECTIONS = 64,
+    MYO_MAX_STEP_SAMPLES = 8192,
+    MYO_MAX_WINDOW_STEPS = 1024,
+    MYO_MAX_CLASSES = 64,
+    MYO_MAX_DIMENSIONS = 768,
+    MYO_MAX_BANDWIDTH_FACTOR = 100
+};
+
+typedef enum {
+    MYO_OK,
+    MYO_BAD_PATH,
+    MYO_BAD_FILTER,
+    MYO_BAD_WINDOW,
+    MYO_BAD_GRIDS,
+    MYO_BAD_BANDWIDTH,
+    MYO_BAD_REPAIR,
+    MYO_BAD_REGIONS,
+    MYO_BAD_CLASSIFIER,
+    MYO_NO_ROOM
+} myo_status;
+
+/* The instructions that the stages run on. */
+typedef enum { MYO_PORTABLE, MYO_AVX2, MYO_NEON } myo_path;
+
+typedef enum {
+    MYO_ACCEPTED,
+    MYO_BAD_SIGNAL, /* The map is not finite, or a whole grid is flat. The features are NaN. */
+    MYO_SETTLING,
+    MYO_NO_MODEL,
+    MYO_UNFAMILIAR,
+    MYO_LOW_CONFIDENCE
+} myo_rejection;
+
+/* y[t] = x[t] + b1 x[t-1] + x[t-2] - a1 y[t-1] - a2 y[t-2]: the zeros are on the unit circle. */
+typedef struct {
+    float b1, a1, a2;
+} myo_section;
+
+typedef struct {
+    int32_t n_rows, n_columns;
+} myo_grid;
+
+/* What is fixed for the life of a core. */
+typedef struct {
+    myo_path path;
+    int32_t n_channels;
+    int32_t n_sections;
+    myo_section sections[MYO_MAX_SECTIONS]; /* The first is a high-pass: its b1 is -2. */
+    float gain;                             /* Of the whole cascade. */
+    int32_t step_samples;                   /* A decision is due every step. */
+    int32_t window_steps;
+    int32_t settle_steps; /* How long the filter rings after a start. */
+    int32_t n_grids;
+    myo_grid grids[MYO_MAX_GRIDS];
+    int32_t n_regions;
+} myo_chain;
+
+/* Lists, end to end: list i is items[starts[i]] up to items[starts[i + 1]]. None is empty. */
+typedef struct {
+    const int32_t *starts; /* lists + 1 */
+    const int32_t *items;  /* n_items */
+    int32_t n_items;
+} myo_lists;
+
+/* PCA and LDA. The input is the `direct` features, then the projected mode image. */
+typedef struct {
+    int32_t n_classes, n_direct, n_components;
+    const int32_t *direct;  /* n_direct indices into the features */
+    const float *loadings;  /* cells x n_components */
+    const float *baseline;  /* n_components: the projection of an image without modes */
+    const float *weights;   /* n_classes x dimensions, which are n_direct + n_components */
+    const float *bias;      /* n_classes */
+} myo_classifier;
+
+/* What may be replaced between two samples. The core borrows the arrays until then. */
+typedef struct {
+    myo_lists repair;            /* Per cell: the channels that it is made from. */
+    const float *repair_weights; /* repair.n_items */
+    myo_lists regions;           /* Per region: its cells. */
+    float bandwidth_factor;      /* 0 for features without modes. */
+
+    myo_classifier task;           /* With no classes, the rest is not read. */
+    const myo_classifier *efforts; /* Per task. One with no classes is skipped. */
+    const float *means;            /* tasks x dimensions */
+    const float *whitening;        /* dimensions x dimensions, lower triangular */
+    const float *max_distance;     /* Per task. */
+    float min_confidence;
+} myo_tables;
+
+typedef struct {
+    myo_rejection rejection;
+    int32_t task, effort; /* Classes, or -1. */
+    float confidence;     /* The task's posterior. */
+    float distance;       /* Mahalanobis, from the task's mean. */
+} myo_decision;
+
+typedef struct myo_core myo_core;
+
+/* The fastest path on this processor. */
+myo_path myo_best_path(void);
+
+/* How many bytes, at any alignment, a core for this chain needs. */
+myo_status myo_size(const myo_chain *chain, size_t *n_bytes);
+
+myo_status myo_init(const myo_chain *chain, const myo_tables *tables, void *memory, size_t n_bytes,
+                    myo_core **core);
+
+/* Takes effect from the next sample, and keeps the filter's state. A refusal changes nothing. */
+myo_status myo_set_tables(myo_core *core, const myo_tables *tables);
+
+/* After a gap: forget the signal so far, and settle afresh. */
+void myo_restart(myo_core *core);
+
+/* Takes n_samples x channels, and decides each window that they complete.
+ *
+ * There must be room for n_samples / step_samples + 1 windows. Returns how many were written, or
+ * -1, with nothing done, if there is less. Each window has:
+ *
+ *   rms_uv    per channel; NaN from an unusable sample until that channel has settled again
+ *   features  per region its intensity; per region its centre's row and column; per cell 1 at a
+ *             mode. If NULL, windows are only measured: each is MYO_SETTLING or MYO_NO_MODEL.
+ */
+ptrdiff_t myo_push(myo_core *core, const float *samples_uv, size_t n_samples, size_t room,
+                   float *rms_uv, float *features, myo_decision *decisions);
+
+/* The second half of myo_push, for windows that were measured before. The stream is untouched. */
+void myo_decide(myo_core *core, const float *rms_uv, size_t n_windows, float *features,
+                myo_decision *decisions);
+
+/* The mean-shift modes of one grid's finite map, strongest first, as pairs of row and column.
+ * `modes` has room for a pair per cell. */
+myo_status myo_find_modes(myo_path path, const float *map, myo_grid grid, float bandwidth_factor,
+                          float *modes, int32_t *n_modes);
+
+#endif

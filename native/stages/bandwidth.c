@@ -1,0 +1,123 @@
+/* The mean distance from a point to its k-th nearest, k = n / 2, itself being the first.
+ *
+ * That is scikit-learn's estimate_bandwidth(quantile=0.5). Each lane takes a point, and finds its
+ * k-th distance exactly, by guessing a limit and counting the distances within it. Distances are
+ * squared, and handled by their bits: those sort as the floats do, and the next float is + 1.
+ */
+
+enum { ROUGH_PASSES = 5 };
+
+/* The k-th distance is above `low` and at most `high`. So many distances are within each. */
+typedef struct {
+    ints low, high, n_low, n_high;
+} bracket;
+
+static void measure_distances(const cloud *c, int first, ints *distances)
+{
+    const positions *points = &c->points;
+    const floats x = load(points->x + first), y = load(points->y + first);
+    const floats z = load(points->z + first);
+    floats y_shares[MAX_LINE];
+    for (int j = 0; j < c->line_length; j++)
+        y_shares[j] = share(y - (float)j, c->y_weight);
+    for (int line = 0, i = 0; line < c->n_lines; line++) {
+        const floats x_share = share(x - (float)line, c->x_weight);
+        for (int j = 0; j < c->line_length; j++, i++) {
+            const floats dz = z - points->z[i];
+            distances[i] = (ints)(x_share + y_shares[j] + dz * dz);
+        }
+    }
+}
+
+static void narrow(bracket *b, int k, ints count, ints low, ints high)
+{
+    const ints enough = count >= k;
+    b->low = choose(enough, b->low, low), b->n_low = choose(enough, b->n_low, count);
+    b->high = choose(enough, high, b->high), b->n_high = choose(enough, count, b->n_high);
+}
+
+/* The cheap pass: only count. */
+static ints narrow_roughly(bracket *b, int k, ints limit, const ints *distances, int n)
+{
+    ints count = (ints){0} + n;
+    for (int i = 0; i < n; i++)
+        count += distances[i] > limit;
+    narrow(b, k, count, limit, limit);
+    return count;
+}
+
+/* The dear pass: also find the distance on either side of the limit, and move the bracket's end
+ * right up to it. Unsigned differences wrap round, so one is the least and the other the most. */
+static void narrow_exactly(bracket *b, int k, ints limit, const ints *distances, int n)
+{
+    const uints origin = (uints)limit + 1;
+    uints count = {0}, above = ~(uints){0}, below = {0};
+    for (int i = 0; i < n; i++) {
+        const uints offset = (uints)distances[i] - origin;
+        count += offset >> 31;
+        above = least(above, offset);
+        below = most(below, offset);
+    }
+    const ints next = (ints)(origin + above), last = (ints)(origin + below);
+    narrow(b, k, (ints)count, next - 1, last);
+    b->low = choose((ints)count == k, last - 1, b->low);
+    b->high = choose((ints)count == k - 1, next, b->high);
+}
+
+/* The next limit: `guess`, moved inside the bracket, or an end that is known to be next to k. */
+static ints next_limit(const bracket *b, int k, floats guess)
+{
+    ints limit = (ints)least(most((uints)guess, (uints)b->low + 1), (uints)b->high - 1);
+    limit = choose(b->n_low == k - 1, b->low, limit);
+    return choose(b->n_high == k, b->high, limit);
+}
+
+static floats interpolate(const bracket *b, int k)
+{
+    const floats part = (to_floats(k - b->n_low) - 0.5f) / to_floats(b->n_high - b->n_low);
+    return (floats)b->low + part * ((floats)b->high - (floats)b->low);
+}
+
+static floats kth_distance(const ints *distances, int n, floats guess)
+{
+    const int k = n / 2;
+    const floats beyond_all = (floats){0} + 4 * MAX_POINTS;
+    bracket b = {(ints){0}, (ints)beyond_all, (ints){0} + 1, (ints){0} + n};
+
+    for (int pass = 0; pass < ROUGH_PASSES; pass++) {
+        const ints limit = next_limit(&b, k, guess);
+        const ints count = narrow_roughly(&b, k, limit, distances, n);
+        /* Until the bracket has two measured ends, the count is taken to grow with the limit. */
+        const floats extrapolated = (floats)limit * (1 + to_floats(k - count) / (float)k * 0.9f);
+        const ints open = (b.low == 0) | (b.high == (ints)beyond_all);
+        guess = (floats)choose(open, (ints)extrapolated, (ints)interpolate(&b, k));
+    }
+    while (any(b.high - b.low > 1)) {
+        narrow_exactly(&b, k, next_limit(&b, k, guess), distances, n);
+        guess = interpolate(&b, k);
+    }
+    return (floats)b.high;
+}
+
+static float estimate_bandwidth(const cloud *c)
+{
+    const positions *points = &c->points;
+    const int n = points->n;
+    if (n / 2 <= 1)
+        return 0;
+
+    ints distances[MAX_POINTS];
+    double sum = 0;
+    for (int first = 0; first < n; first += LANES) {
+        measure_distances(c, first, distances);
+        /* A point's mean squared distance is 3 more than that from the cloud's centre. */
+        const floats off_centre =
+            share(load(points->x + first) - (float)(c->n_lines - 1) / 2, c->x_weight) +
+            share(load(points->y + first) - (float)(c->line_length - 1) / 2, c->y_weight) +
+            share(load(points->z + first), 1);
+        const floats kth = kth_distance(distances, n, off_centre + 2.2f);
+        for (int lane = 0; lane < LANES && first + lane < n; lane++)
+            sum += sqrtf(kth[lane]);
+    }
+    return (float)(sum / n);
+}

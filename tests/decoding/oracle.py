@@ -1,0 +1,75 @@
+"""The decoder's stages in plain NumPy and SciPy, in double precision, to test the core against."""
+
+import numpy as np
+from scipy import signal
+from scipy.spatial.distance import cdist
+
+
+def window_rms(chain, emg_uv):
+    """Windows x channels, with the filter started as if the first sample had always been there."""
+    emg_uv = emg_uv.astype(np.float64)
+    state = signal.sosfilt_zi(chain.sos)[:, :, None] * emg_uv[0]
+    filtered, _ = signal.sosfilt(chain.sos, emg_uv, axis=0, zi=state)
+    length = chain.window_steps * chain.step_samples
+    ends = range(length, len(emg_uv) + 1, chain.step_samples)
+    return np.sqrt([np.mean(filtered[end - length : end] ** 2, axis=0) for end in ends])
+
+
+def standardised(rms_map):
+    """The points (row, column, RMS) with each axis standardised, and their mean and scale."""
+    points = np.column_stack([*np.indices(rms_map.shape).reshape(2, -1), rms_map.ravel()])
+    points = points.astype(np.float64)
+    mean, scale = points.mean(axis=0), np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), 1)
+    return (points - mean) / scale, mean, scale
+
+
+def bandwidth(points, factor=0.5):
+    k = max(1, len(points) // 2)
+    return factor * np.sort(cdist(points, points), axis=1)[:, k - 1].mean()
+
+
+def end_points(points, h):
+    """Where each seed stops, and how many points were in its last neighbourhood."""
+    seeds, counts = points.copy(), np.zeros(len(points), int)
+    moving = np.arange(len(points))
+    for _ in range(300):
+        inside = cdist(seeds[moving], points) <= h
+        counts[moving] = inside.sum(axis=1)
+        means = inside @ points / counts[moving, None]
+        moves = np.linalg.norm(means - seeds[moving], axis=1)
+        seeds[moving] = means
+        moving = moving[moves > 1e-3 * h]
+        if not len(moving):
+            break
+    return seeds, counts
+
+
+def modes(rms_map, factor=0.5):
+    """Modes x 2. Among equal counts the higher row, column and RMS win, rounding noise aside."""
+    points, mean, scale = standardised(rms_map)
+    h = bandwidth(points, factor)
+    ends, counts = end_points(points, h)
+    places = np.round(ends * scale + mean, 9)
+    near = cdist(ends, ends) <= h
+    kept = []
+    for end in np.lexsort([*places.T[::-1], counts])[::-1]:
+        if not near[end, kept].any():
+            kept.append(end)
+    return places[kept, :2]
+
+
+def mode_image(shape, found):
+    image = np.zeros(shape)
+    image[tuple(np.floor(found + 0.5).astype(int).T)] = 1
+    return image
+
+
+def features(chain, rms_uv):
+    """One window's feature vector."""
+    cells = chain.repair.apply(rms_uv.astype(np.float64))
+    grids = chain.montage.split(cells)
+    places = np.hstack([np.indices(grid.shape).reshape(2, -1) for grid in grids]).T
+    intensity = [np.log10(cells[mask].mean()) for mask in chain.masks]
+    centres = [np.average(places[mask], axis=0, weights=cells[mask]) for mask in chain.masks]
+    images = [mode_image(grid.shape, modes(grid, chain.bandwidth_factor)) for grid in grids]
+    return np.concatenate([intensity, *centres, *map(np.ravel, images)])
