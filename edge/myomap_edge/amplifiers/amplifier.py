@@ -7,6 +7,7 @@ import numpy as np
 
 from myomap_edge.amplifiers.incidents import Incident, Notice
 from myomap_edge.decoding.montage import Montage
+from myomap_edge.recording.labels import Event
 from myomap_edge.recording.recording import Auxiliary, Block
 
 MAX_DELAY_S = 0.1
@@ -26,7 +27,10 @@ class Facts:
     uv_per_count: float | None = None
     range_uv: tuple[float, float] | None = None
     auxiliary: tuple[Auxiliary, ...] = ()
+    auxiliary_limits: tuple[float, ...] = ()
+    """The largest magnitude that each auxiliary channel can have. Empty if that is not known."""
     montage: Montage | None = None
+    events: tuple[Event, ...] = ()
     simulated: bool = False
     loss_is_estimated: bool = False
     """The stream has no sample counter, so `n_lost` comes from the clock."""

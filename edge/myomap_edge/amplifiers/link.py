@@ -1,0 +1,78 @@
+"""A byte stream from a device, kept open through unplugging. The reader needs no numpy for it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+from myomap_edge.amplifiers.incidents import Incident, Notice
+from myomap_edge.clock import Clock
+
+RETRY_S = 0.25
+
+
+class LinkError(Exception):
+    def __init__(self, message: str, incident: Incident = Incident.UNPLUGGED) -> None:
+        super().__init__(message)
+        self.incident = incident
+
+
+class Link(Protocol):
+    """It holds nothing before `start`, so that it can be handed to the reader process."""
+
+    def start(self) -> None:
+        """Reach the device and start its stream, or raise `LinkError`."""
+
+    def read(self, timeout_s: float) -> bytes:
+        """The next bytes, which may be none. Raises `LinkError`."""
+
+    def stop(self) -> None:
+        """Stop the stream if the device can still be told, and let go of it."""
+
+
+class Chunk(NamedTuple):
+    arrival_s: float
+    data: bytes = b""
+    notice: Notice | None = None
+    """In place of data: the stream was started, or broke, or a part of it was dropped."""
+
+
+class Chunks(Protocol):
+    """A link as its consumer sees it, in this process or through the reader process."""
+
+    def take(self, timeout_s: float) -> Sequence[Chunk]: ...
+
+    def restart(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class Pump:
+    """Reads a link, and starts it again whenever it breaks."""
+
+    def __init__(self, link: Link, clock: Clock) -> None:
+        self._link = link
+        self._clock = clock
+        self._started = False
+        self._retry_at_s = clock.now_s()
+
+    def take(self, timeout_s: float) -> Sequence[Chunk]:
+        try:
+            if self._started:
+                data = self._link.read(timeout_s)
+                return [Chunk(self._clock.now_s(), data)] if data else []
+            if (wait_s := self._retry_at_s - self._clock.now_s()) > 1e-6:
+                self._clock.sleep(min(wait_s, timeout_s))
+                return []
+            self._retry_at_s = self._clock.now_s() + RETRY_S
+            self._link.start()
+            self._started = True
+            notice = Notice(Incident.RECONNECTED, "The amplifier was started again.")
+        except LinkError as error:
+            self.close()
+            notice = Notice(error.incident, str(error))
+        return [Chunk(self._clock.now_s(), notice=notice)]
+
+    def close(self) -> None:
+        self._started = False
+        self._link.stop()
+
+    restart = close

@@ -1,0 +1,92 @@
+"""A recording played as an amplifier: in real time, or flat out on a stepped clock."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+
+from myomap_edge.amplifiers.amplifier import BLOCK_S, MAX_DELAY_S, Facts, LiveBlock, no_samples
+from myomap_edge.amplifiers.health import Health, fault_notices
+from myomap_edge.amplifiers.incidents import Incident, Notice
+from myomap_edge.clock import Clock
+from myomap_edge.recording.recording import Block, Recording
+
+
+class Playback:
+    """The file's gaps show as gaps, but are not waited out."""
+
+    def __init__(self, recording: Recording, clock: Clock, max_delay_s: float = MAX_DELAY_S):
+        self.facts = Facts(
+            recording.name,
+            recording.rate_hz,
+            recording.n_channels,
+            recording.uv_per_count,
+            recording.range_uv,
+            recording.auxiliary,
+            montage=recording.montage,
+            events=recording.events,
+            simulated=recording.simulated,
+        )
+        self._clock = clock
+        self._max_delay_s = max_delay_s
+        self._health = Health(self.facts)
+        self._fault: Notice | None = None
+        self._blocks = _short_blocks(recording)
+        self._next = next(self._blocks, None)
+        self._played_s: float | None = None
+        self._end_s = self._next.start_s if self._next else 0.0
+
+    def read(self, timeout_s: float) -> LiveBlock:
+        now_s, rate_hz, notices = self._clock.now_s(), self.facts.rate_hz, []
+        played_s = now_s if self._played_s is None else self._played_s
+        while self._next and played_s < now_s - self._max_delay_s:
+            notices = [Notice(Incident.DROPPED, "Signal that was too old was dropped.")]
+            played_s += len(self._next.emg_uv) / rate_hz
+            self._next = next(self._blocks, None)
+        self._played_s, block = played_s, self._next
+        if block is None:
+            return self._nothing(ended=True)
+        due_s = played_s + len(block.emg_uv) / rate_hz
+        if due_s > now_s:
+            self._clock.sleep(min(due_s - now_s, timeout_s))
+        if due_s - now_s > timeout_s + 1e-9:
+            return self._nothing(ended=False)
+
+        n_lost, after_gap = 0, block.after_gap or bool(notices)
+        if after_gap:
+            n_lost = max(0, round((block.start_s - self._end_s) * rate_hz))
+            notices.append(Notice(Incident.GAP, f"Samples missing: {n_lost}."))
+        before, self._fault = self._fault, self._health.check(block.emg_uv)
+        self._played_s, self._end_s = due_s, block.start_s + len(block.emg_uv) / rate_hz
+        self._next = next(self._blocks, None)
+        return LiveBlock(
+            block.start_s,
+            block.emg_uv,
+            block.auxiliary,
+            after_gap,
+            arrival_s=due_s,
+            n_lost=n_lost,
+            notices=(*notices, *fault_notices(before, self._fault)),
+            fault=self._fault.incident if self._fault else None,
+        )
+
+    def _nothing(self, *, ended: bool) -> LiveBlock:
+        empty = no_samples(self.facts, self._end_s, self._clock.now_s())
+        return replace(empty, fault=self._fault.incident if self._fault else None, ended=ended)
+
+    def close(self) -> None:
+        self._blocks.close()
+
+
+def _short_blocks(recording: Recording) -> Generator[Block, None, None]:
+    length = max(1, round(BLOCK_S * recording.rate_hz))
+    for block in recording.blocks():
+        emg_uv = block.emg_uv.astype(np.float32, copy=False)
+        auxiliary = block.auxiliary.astype(np.float32, copy=False)
+        for at in range(0, len(emg_uv), length):
+            yield Block(
+                block.start_s + at / recording.rate_hz,
+                emg_uv[at : at + length],
+                auxiliary[at : at + length],
+                block.after_gap and at == 0,
+            )

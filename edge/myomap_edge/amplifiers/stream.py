@@ -1,0 +1,189 @@
+"""The Amplifier that all live drivers share: fresh blocks, with every loss counted and named."""
+
+import collections
+from dataclasses import dataclass
+
+import numpy as np
+
+from myomap_edge.amplifiers.amplifier import MAX_DELAY_S, SILENT_SHARE, LiveBlock, no_samples
+from myomap_edge.amplifiers.feed import Feed, Run, Status
+from myomap_edge.amplifiers.health import Health, fault_notices
+from myomap_edge.amplifiers.incidents import Incident, Notice
+from myomap_edge.amplifiers.timeline import Timeline
+from myomap_edge.arrays import Floats
+from myomap_edge.clock import Clock
+from myomap_edge.recording.counts import counts_to_uv, uv_to_counts
+
+MAX_BRIDGE_S = 0.004
+"""A gap up to this long is filled with a straight line: under 3 % of a window."""
+RESTART_AFTER_S = 2.0
+"""A link that gives nothing usable for this long is started again, which also empties it."""
+
+_TRANSIT_SHARE = 0.1
+_LATE_SHARE = 0.4
+_SILENT = Notice(Incident.SILENT, "No fresh signal is arriving. Check the amplifier and its link.")
+
+
+@dataclass(eq=False)
+class _Piece:
+    first: int
+    emg_uv: Floats
+    auxiliary: Floats
+    arrival_s: float
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.emg_uv)
+
+    def cut(self, n_samples: int) -> None:
+        self.first += n_samples
+        self.emg_uv, self.auxiliary = self.emg_uv[n_samples:], self.auxiliary[n_samples:]
+
+
+class Stream:
+    def __init__(self, feed: Feed, clock: Clock, max_delay_s: float = MAX_DELAY_S) -> None:
+        self.facts = feed.facts
+        self._feed = feed
+        self._clock = clock
+        self._max_delay_s = max_delay_s
+        self._max_bridge = round(MAX_BRIDGE_S * self.facts.rate_hz)
+        self._timeline = Timeline(self.facts.rate_hz, _LATE_SHARE * max_delay_s)
+        self._health = Health(self.facts)
+        self._pieces: collections.deque[_Piece] = collections.deque()
+        self._notices: list[Notice] = []
+        self._last: _Piece | None = None
+        self._status = Status()
+        self._fault: Notice | None = None
+        self._dropped = self._restarted = False
+        self._fresh_s = self._restart_s = clock.now_s()
+
+    def read(self, timeout_s: float) -> LiveBlock:
+        give_up_s = self._clock.now_s() + timeout_s
+        while True:
+            silent_s = self._fresh_s + SILENT_SHARE * self._max_delay_s
+            if not self._pieces:
+                until_s = give_up_s if self._link_is_down() else min(give_up_s, silent_s)
+                self._take(max(0.0, until_s - self._clock.now_s()))
+            now_s = self._clock.now_s()
+            self._drop_stale(now_s)
+            if self._pieces:
+                return self._deliver()
+            if now_s >= silent_s - 1e-6 and not self._link_is_down():
+                self._set_fault(_SILENT)
+            if now_s - max(self._fresh_s, self._restart_s) > RESTART_AFTER_S + self._max_delay_s:
+                self._restart_s = now_s
+                self._feed.restart()
+            if self._notices or now_s >= give_up_s - 1e-6:
+                return self._nothing()
+
+    def close(self) -> None:
+        self._feed.close()
+
+    def _link_is_down(self) -> bool:
+        down = Incident.SILENT, Incident.UNPLUGGED, Incident.MODE_CHANGED
+        return self._fault is not None and self._fault.incident in down
+
+    def _set_fault(self, fault: Notice | None) -> None:
+        self._notices += fault_notices(self._fault, fault)
+        self._fault = fault
+
+    def _take(self, timeout_s: float) -> None:
+        for item in self._feed.take(timeout_s):
+            if isinstance(item, Run):
+                first, n_unusable = self._timeline.place(item, self._notices)
+                if n_unusable < len(item.emg_uv):
+                    self._pieces.append(_Piece(first, item.emg_uv, item.auxiliary, item.arrival_s))
+                    self._pieces[-1].cut(n_unusable)
+                if item.status is not self._status:
+                    before, self._status = self._status, item.status
+                    self._notices += [w for w in item.status.warnings if w not in before.warnings]
+            elif item.incident is Incident.DROPPED:
+                self._dropped = True
+            else:
+                self._on_link_notice(item)
+
+    def _on_link_notice(self, notice: Notice) -> None:
+        self._timeline.forget_counter()
+        self._restart_s = self._clock.now_s()
+        if notice.incident in (Incident.UNPLUGGED, Incident.MODE_CHANGED):
+            # Samples from before the fault would make it seem to have passed.
+            self._dropped |= bool(self._pieces)
+            self._pieces.clear()
+            self._set_fault(notice)
+        elif notice.incident is Incident.RECONNECTED:
+            self._restarted = True
+        else:
+            self._notices.append(notice)
+
+    def _drop_stale(self, now_s: float) -> None:
+        oldest = self._timeline.number_at(now_s - self._max_delay_s)
+        while self._pieces and self._pieces[0].first < oldest:
+            self._dropped = True
+            if self._pieces[0].end <= oldest:
+                self._pieces.popleft()
+            else:
+                self._pieces[0].cut(oldest - self._pieces[0].first)
+
+    def _deliver(self) -> LiveBlock:
+        """Join the waiting pieces, as far as the next gap that is too long to bridge."""
+        piece = self._pieces.popleft()
+        n_lost = piece.first - (self._last.end if self._last else 0)
+        after_gap = n_lost > 0 and (not self._last or n_lost > self._max_bridge or self._restarted)
+        if self._restarted:
+            self._notices.append(Notice(Incident.RECONNECTED, "The amplifier was started again."))
+        if self._dropped:
+            self._notices.append(Notice(Incident.DROPPED, "Signal that was too old was dropped."))
+        if after_gap:
+            self._tell_loss(Incident.GAP, n_lost)
+        parts = [piece] if after_gap else self._bridge_to(piece)
+        self._last, self._dropped, self._restarted = piece, False, False
+        while self._pieces and self._pieces[0].first - self._last.end <= self._max_bridge:
+            piece = self._pieces.popleft()
+            n_lost += piece.first - self._last.end
+            parts += self._bridge_to(piece)
+            self._last = piece
+        if len(parts) > 1:
+            emg_uv = np.concatenate([part.emg_uv for part in parts])
+            auxiliary = np.concatenate([part.auxiliary for part in parts])
+            piece = _Piece(parts[0].first, emg_uv, auxiliary, piece.arrival_s)
+        # A transfer that times out hands over its last bytes late. They are no sign of life.
+        taken_s = self._timeline.time_of(piece.end)
+        self._fresh_s = min(piece.arrival_s, taken_s + _TRANSIT_SHARE * self._max_delay_s)
+        self._set_fault(self._health.check(piece.emg_uv))
+        return self._block(piece, after_gap, n_lost)
+
+    def _bridge_to(self, piece: _Piece) -> list[_Piece]:
+        last, step_uv = self._last, self.facts.uv_per_count
+        if last is None or piece.first == last.end:
+            return [piece]
+        n_missing = piece.first - last.end
+        self._tell_loss(Incident.BRIDGED, n_missing)
+        line = np.linspace(last.emg_uv[-1], piece.emg_uv[0], n_missing + 2, dtype=np.float32)[1:-1]
+        # Whole counts, so that a log holds exactly what the decoder saw.
+        emg_uv = counts_to_uv(uv_to_counts(line, step_uv), step_uv) if step_uv else line
+        held = np.repeat(last.auxiliary[-1:], n_missing, axis=0)
+        return [_Piece(last.end, emg_uv, held, piece.arrival_s), piece]
+
+    def _tell_loss(self, incident: Incident, n_lost: int) -> None:
+        estimated = " (estimated)" if self.facts.loss_is_estimated else ""
+        self._notices.append(Notice(incident, f"Samples missing: {n_lost}{estimated}."))
+
+    def _nothing(self) -> LiveBlock:
+        empty = no_samples(self.facts, 0.0, self._clock.now_s())
+        first = self._last.end if self._last else 0
+        return self._block(_Piece(first, empty.emg_uv, empty.auxiliary, empty.arrival_s))
+
+    def _block(self, piece: _Piece, after_gap: bool = False, n_lost: int = 0) -> LiveBlock:
+        notices, self._notices = tuple(self._notices), []
+        return LiveBlock(
+            piece.first / self.facts.rate_hz,
+            piece.emg_uv,
+            piece.auxiliary,
+            after_gap,
+            arrival_s=piece.arrival_s,
+            n_lost=n_lost,
+            notices=notices,
+            fault=self._fault.incident if self._fault else None,
+            battery_percent=self._status.battery_percent,
+            battery_low=self._status.battery_low,
+        )
