@@ -46,7 +46,7 @@ def repair_table(
         good = ~np.isin(channels, [GAP, *bad_channels])
         if not good.any():
             raise MyomapError(f"Every electrode of grid {grid.name} is bad. Check its cable.")
-        matrix = resampling(grid, shift) @ _interpolation(grid, good)
+        matrix = np.kron(*resampling(grid, shift)) @ _interpolation(grid, good)
         matrix[matrix < _SMALLEST_WEIGHT * matrix.max(axis=1, keepdims=True)] = 0
         matrix /= matrix.sum(axis=1, keepdims=True)
         cells, taken = np.nonzero(matrix)
@@ -60,8 +60,11 @@ def repair_table(
     )
 
 
-def resampling(grid: Grid, shift: Shift) -> Floats:
-    """Cells x cells: bilinear weights that undo `shift`. Past an edge, the edge is repeated."""
+def resampling(grid: Grid, shift: Shift) -> tuple[Floats, Floats]:
+    """Linear weights for rows and for columns: `rows @ image @ columns.T` undoes `shift`.
+
+    Past an edge, the edge is repeated.
+    """
     along = []
     for axis, length, offset in zip(AXES, grid.shape, shift, strict=True):
         whole, part = divmod(offset, 1)
@@ -71,7 +74,7 @@ def resampling(grid: Grid, shift: Shift) -> Floats:
             source = source % length if grid.wrap == axis else source.clip(0, length - 1)
             matrix[np.arange(length), source] += weight
         along.append(matrix)
-    return np.kron(*along)
+    return along[0], along[1]
 
 
 def _interpolation(grid: Grid, good: Bools) -> Floats:
@@ -83,6 +86,6 @@ def _interpolation(grid: Grid, good: Bools) -> Floats:
     matrix = np.eye(grid.n_cells)[:, good]
     if not good.all():
         steps = (Shift(-1, 0), Shift(1, 0), Shift(0, -1), Shift(0, 1))
-        mean = np.mean([resampling(grid, step)[~good] for step in steps], axis=0)
+        mean = np.mean([np.kron(*resampling(grid, step))[~good] for step in steps], axis=0)
         matrix[~good] = np.linalg.solve(np.eye(len(mean)) - mean[:, ~good], mean[:, good])
     return matrix

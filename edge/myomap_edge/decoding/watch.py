@@ -40,6 +40,7 @@ class Watch:
         """For `Chain.repaired`. During a fault, it stays at the last set that could be repaired."""
 
         n_channels, n_fast = montage.n_channels, max(1, round(FAST_EPOCH_S * rate_hz))
+        self.epoch_samples = n_fast
         self._montage = montage
         self._rules = rules.Rules(montage, n_channels)
         self._epochs = Epochs(n_fast, n_channels)
