@@ -11,8 +11,10 @@ MAX_DIMENSIONS = 768
 
 # A decision is rejected beyond this many times the median distance of unseen windows. A high
 # percentile would be set by the few windows in which the wearer did something else.
-_DISTANCE_FACTOR = 3.0
-_CONFIDENCE_RANGE = (0.6, 0.99)
+_DISTANCE_FACTOR = 2.6
+_CONFIDENCE_RANGE = (0.6, 0.9999)
+_SHRINKAGE = 0.05
+_VARIANCE_FLOOR = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,11 @@ class Classifier:
     weights: Floats
     bias: Floats
     whitening: Floats
-    """The inverse of the covariance's Cholesky factor, and so lower triangular."""
+    """The inverse of the covariance's Cholesky factor (lower triangular), with zero rows for modes.
+
+    So distance is measured on intensities and centres alone. Modes flicker from window to window:
+    their many dimensions would bury the sign that a pattern is new.
+    """
     min_confidence: float
     max_distance: Floats
     """Per class."""
@@ -60,6 +66,19 @@ class Classifier:
         confidence = 1 / np.exp(scores - scores.max(axis=1, keepdims=True)).sum(axis=1)
         distance = np.linalg.norm((projected - self.means[chosen]) @ self.whitening.T, axis=1)
         return chosen, confidence, distance
+
+
+def shrunk_covariance(projected: Floats) -> Floats:
+    """The covariance of one class's windows, with its correlations shrunk. Never singular.
+
+    Ledoit and Wolf's estimate of the shrinkage would be near 0: it takes overlapping windows for
+    independent evidence.
+    """
+    centred = projected - projected.mean(axis=0)
+    covariance = centred.T @ centred / len(centred)
+    diagonal = _SHRINKAGE * covariance.diagonal() + _VARIANCE_FLOOR
+    shrunk: Floats = (1 - _SHRINKAGE) * covariance + np.diag(diagonal)
+    return shrunk
 
 
 def build_classifier(
@@ -75,7 +94,9 @@ def build_classifier(
     centre = means.mean(axis=0)
     weights = (means - centre) @ whitening.T @ whitening
     bias = -0.5 * np.sum(weights * (means + centre), axis=1)
-    typical = float(np.median(distance)) if len(distance) else np.sqrt(len(centre))
+    n_direct = len(projection.direct)
+    whitening[n_direct:] = 0
+    typical = float(np.median(distance)) if len(distance) else np.sqrt(n_direct)
     doubtful = np.quantile(confidence, 0.01) if len(confidence) else 1.0
     return Classifier(
         projection,

@@ -42,9 +42,9 @@ def zip_bytes(members: Mapping[str, bytes]) -> bytes:
 
 
 def npy_bytes(array: NDArray[Any]) -> bytes:
-    """Little-endian and row-major: int32 for whole numbers and flags, float64 for the rest."""
+    """Little-endian and row-major: float32 or float64 as given, and int32 for the rest."""
     buffer = io.BytesIO()
-    dtype = "<f8" if array.dtype.kind == "f" else "<i4"
+    dtype = f"<f{array.itemsize}" if array.dtype.kind == "f" else "<i4"
     np.save(buffer, np.ascontiguousarray(array, dtype), allow_pickle=False)
     return buffer.getvalue()
 
@@ -77,18 +77,20 @@ class Archive:
         )
 
     def floats(self, member: str, *shape: int | range) -> NDArray[np.float64]:
-        array = self._array(member, "<f8", shape)
+        array = self._array(member, ("<f4", "<f8"), shape)
         if not (np.abs(array) < 1e20).all():
             raise self.damaged(f"{member} holds a value that is not finite, or too large")
-        return array
+        return array.astype(np.float64)
 
     def indices(self, member: str, *shape: int | range, below: int) -> NDArray[np.int32]:
-        array = self._array(member, "<i4", shape)
+        array = self._array(member, ("<i4",), shape)
         if ((array < 0) | (array >= below)).any():
             raise self.damaged(f"{member} holds a value outside 0 to {below - 1}")
         return array
 
-    def _array(self, member: str, dtype: str, wanted: tuple[int | range, ...]) -> NDArray[Any]:
+    def _array(
+        self, member: str, types: tuple[str, ...], wanted: tuple[int | range, ...]
+    ) -> NDArray[Any]:
         file = io.BytesIO(self.members.get(f"{member}.npy", b""))
         try:
             np.lib.format.read_magic(file)
@@ -98,12 +100,12 @@ class Archive:
         fits = len(shape) == len(wanted) and all(
             n in w if isinstance(w, range) else n == w for n, w in zip(shape, wanted, strict=True)
         )
-        if not fits or by_column or found != np.dtype(dtype):
-            raise self.damaged(f"{member} is {found} of shape {shape}, not {dtype} of {wanted}")
+        if not fits or by_column or found.str not in types:
+            raise self.damaged(f"{member} is {found} of shape {shape}, not {types[0]} of {wanted}")
         data = file.read()
         if len(data) != math.prod(shape) * found.itemsize:
             raise self.damaged(f"{member} does not hold the values that its shape claims")
-        return np.frombuffer(data, dtype).reshape(shape)
+        return np.frombuffer(data, found).reshape(shape)
 
     def _unzip(self, content: bytes) -> dict[str, bytes]:
         too_large = MyomapError(

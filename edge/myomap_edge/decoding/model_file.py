@@ -156,7 +156,9 @@ def _patterns(model: Model, task: str) -> list[dict[str, float]]:
 def _classifier_arrays(classifier: Classifier) -> dict[str, Any]:
     arrays = vars(classifier) | vars(classifier.projection)
     del arrays["projection"]
-    return arrays | {"min_confidence": np.array([classifier.min_confidence], "f8")}
+    arrays["min_confidence"] = [classifier.min_confidence]
+    # The core works in single precision, so more would only make the file larger.
+    return {key: a if key == "direct" else np.float32(a) for key, a in arrays.items()}
 
 
 def _read_chain(archive: Archive) -> Chain:

@@ -155,7 +155,7 @@ def _blocks(grid: Grid) -> list[Region]:
     channels = np.array(grid.channels)
     cuts = [max(1, round(length / 4)) for length in grid.shape]
     while cuts[0] * cuts[1] < min(4, grid.n_cells):
-        cuts[int(grid.shape[1] / cuts[1] > grid.shape[0] / cuts[0])] += 1
+        cuts[int(grid.shape[1] / cuts[1] >= grid.shape[0] / cuts[0])] += 1
     blocks = [
         tuple(block[block != GAP].tolist())
         for band in np.array_split(channels, cuts[0], axis=0)

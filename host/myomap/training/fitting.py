@@ -11,32 +11,27 @@ from sklearn.pipeline import Pipeline
 
 from myomap_edge.arrays import Floats, Ints
 from myomap_edge.decoding.chain import Chain
-from myomap_edge.decoding.classifier import MAX_DIMENSIONS, Classifier, Projection, build_classifier
+from myomap_edge.decoding.classifier import (
+    MAX_DIMENSIONS,
+    Classifier,
+    Projection,
+    build_classifier,
+    shrunk_covariance,
+)
 
 VARIANCE_KEPT = 0.9
-SHRINKAGE = 0.05
-_VARIANCE_FLOOR = 1e-4
 
 
-class ShrunkToDiagonal(EmpiricalCovariance):  # type: ignore[misc]
-    """Shrinks correlations, whatever each feature's scale, and is never singular.
-
-    Ledoit and Wolf's estimate of the shrinkage would be near 0: it takes overlapping windows for
-    independent evidence.
-    """
-
-    def fit(self, X: Floats, y: None = None) -> "ShrunkToDiagonal":
-        centred = X - X.mean(axis=0)
-        covariance = centred.T @ centred / len(X)
-        diagonal = SHRINKAGE * covariance.diagonal() + _VARIANCE_FLOOR
-        self.covariance_ = (1 - SHRINKAGE) * covariance + np.diag(diagonal)
+class _ShrunkCovariance(EmpiricalCovariance):  # type: ignore[misc]
+    def fit(self, X: Floats, y: None = None) -> "_ShrunkCovariance":
+        self.covariance_ = shrunk_covariance(X)
         return self
 
 
 def make_lda(n_classes: int) -> LinearDiscriminantAnalysis:
     priors = np.full(n_classes, 1 / n_classes)
     return LinearDiscriminantAnalysis(
-        "lsqr", priors=priors, covariance_estimator=ShrunkToDiagonal()
+        "lsqr", priors=priors, covariance_estimator=_ShrunkCovariance()
     )
 
 
