@@ -92,6 +92,13 @@ class Client(_Connection):
         """Arm an output that has no motor. Motors are armed only by the button on the device."""
         self._ask("arm")
 
+    def await_armed(self, timeout_s: float = 5.5) -> None:
+        """Wait for `arm` to take effect, or raise with what stands in its way."""
+        deadline_s = time.monotonic() + timeout_s
+        while (supervisor := self.status()["supervisor"])["state"] not in ("armed", "paused"):
+            if time.monotonic() > deadline_s:
+                raise MyomapError(" ".join(["It did not arm.", *supervisor["blockers"]]))
+
     def hold(self, reason: str, *, stop: bool = False) -> None:
         """Keep the arm from being armed, until `release` or until this connection ends.
 

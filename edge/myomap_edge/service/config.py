@@ -7,6 +7,7 @@ from typing import Any
 
 from myomap_edge.decoding.montage_file import built_in_montages
 from myomap_edge.files import PathLike
+from myomap_edge.service.power import power_monitor
 from myomap_edge.toml_file import read_toml
 
 FORMAT_VERSION = 1
@@ -84,4 +85,5 @@ def load_config(path: PathLike) -> Config:
         power=table.raw("power", {}),
     )
     table.close()
+    power_monitor(table.raw("power", {}), f"{path}, [power]")  # Refuses a bad table.
     return config

@@ -13,7 +13,7 @@ from myomap_edge.decoding.montage import Montage
 from myomap_edge.decoding.montage_file import montage_from_table, montage_to_dict
 from myomap_edge.recording.recording import Auxiliary, Block
 from myomap_edge.service import wire
-from myomap_edge.service.wire import Arrays, Json
+from myomap_edge.service.wire import Json
 from myomap_edge.toml_file import Table
 
 
@@ -30,6 +30,10 @@ class Setup:
     model_path: str | None = None
     model_content: bytes = b""
     """The model file as the control process read it, whatever has become of `model_path`."""
+    number: int = 0
+    """Counts the set-ups of a run, so that tables made for an earlier one can be told."""
+    first_sample: int = 0
+    auxiliary_limits: tuple[float, ...] = ()
 
     def load(self) -> tuple[Chain, Model | None]:
         """The decoder's chain before any repair by the watch, and its model."""
@@ -48,10 +52,12 @@ class Signal:
     block: Block
     """`start_s` is signal time, as in decisions. `after_gap` is set where the decoder restarted."""
     decisions: tuple[Decision, ...] = ()
+    at_s: float = 0.0
+    """When the orthosis had its command, on the monotonic clock."""
     delay_s: float = 0.0
-    """From the last sample's arrival until the orthosis had its command."""
+    """How long that was after the last sample arrived."""
     command: Json | None = None
-    """What the orthosis was told after the last decision."""
+    """That command: `mode` and `speeds_deg_s`."""
 
     @property
     def end_sample(self) -> int:
@@ -60,7 +66,7 @@ class Signal:
 
 @dataclass(frozen=True)
 class Status:
-    """The whole state of the service, ten times a second. docs/service.md lists the fields."""
+    """The whole state of the service, 20 times a second. docs/service.md lists the fields."""
 
     fields: Json
 
@@ -71,7 +77,7 @@ class Notice:
 
     kind: str
     fields: Json
-    arrays: Arrays | None = None
+    at_s: float | None = None
 
 
 Message: TypeAlias = Setup | Signal | Status | Notice
@@ -79,13 +85,14 @@ Message: TypeAlias = Setup | Signal | Status | Notice
 
 def encode(message: Message) -> bytes:
     match message:
-        case Signal(first_sample, block, decisions, delay_s, command):
+        case Signal(first_sample, block, decisions, at_s, delay_s, command):
             header = {
                 "type": "signal",
                 "first_sample": first_sample,
                 "start_s": block.start_s,
                 "after_gap": block.after_gap,
                 "decisions": [decision[:-2] for decision in decisions],
+                "at_s": at_s,
                 "delay_s": delay_s,
                 "command": command,
             }
@@ -98,11 +105,12 @@ def encode(message: Message) -> bytes:
             return wire.encode(header, arrays)
         case Status(fields):
             return wire.encode({"type": "status", "fields": fields})
-        case Notice(kind, fields, tables):
-            return wire.encode({"type": "notice", "kind": kind, "fields": fields}, tables)
+        case Notice(kind, fields, at_s):
+            return wire.encode({"type": "notice", "kind": kind, "fields": fields, "at_s": at_s})
         case Setup():
             content = np.frombuffer(message.model_content, np.uint8)
-            return wire.encode({"type": "setup", **describe(message)}, {"model": content})
+            header = {"type": "setup", "model_path": message.model_path, **describe(message)}
+            return wire.encode(header, {"model": content})
 
 
 def decode(frame: wire.Frame) -> Message:
@@ -116,19 +124,20 @@ def decode(frame: wire.Frame) -> Message:
                     header["start_s"], arrays["emg_uv"], arrays["auxiliary"], header["after_gap"]
                 ),
                 tuple(Decision._make([*head, features, rms]) for head, features, rms in rows),
+                header["at_s"],
                 header["delay_s"],
                 header["command"],
             )
         case "status":
             return Status(header["fields"])
         case "notice":
-            return Notice(header["kind"], header["fields"], arrays or None)
+            return Notice(header["kind"], header["fields"], header["at_s"])
         case _:
             return setup_from(header, arrays["model"].tobytes())
 
 
 def describe(setup: Setup) -> Json:
-    """All of `setup` but the model file."""
+    """All of `setup` but the model file and its path, which may hold a name."""
     return {
         "montage": montage_to_dict(setup.montage),
         "rate_hz": setup.rate_hz,
@@ -136,7 +145,9 @@ def describe(setup: Setup) -> Json:
         "uv_per_count": setup.uv_per_count,
         "range_uv": setup.range_uv,
         "simulated": setup.simulated,
-        "model_path": setup.model_path,
+        "number": setup.number,
+        "sample": setup.first_sample,
+        "auxiliary_limits": setup.auxiliary_limits,
     }
 
 
@@ -148,6 +159,9 @@ def setup_from(fields: Json, model_content: bytes) -> Setup:
         fields["uv_per_count"],
         fields["range_uv"] and tuple(fields["range_uv"]),
         fields["simulated"],
-        fields["model_path"],
+        fields.get("model_path"),
         model_content,
+        fields["number"],
+        fields["sample"],
+        tuple(fields["auxiliary_limits"]),
     )

@@ -1,8 +1,11 @@
-"""Telling systemd that the service is alive, as sd_notify(3) describes."""
+"""Telling systemd that the service is alive, as sd_notify(3) describes, and to power off."""
 
 import os
 import socket
+import subprocess
 from contextlib import suppress
+
+from myomap_edge.errors import MyomapError
 
 
 class Notifier:
@@ -32,3 +35,12 @@ class Notifier:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
                 sender.setblocking(False)
                 sender.sendto(state.encode(), self._address)
+
+
+def power_off() -> None:
+    try:
+        subprocess.run(["systemctl", "poweroff"], check=True, timeout=30)
+    except (OSError, subprocess.SubprocessError) as error:
+        raise MyomapError(
+            "The log is closed, but systemctl poweroff failed. Switch the Pi off by hand."
+        ) from error
