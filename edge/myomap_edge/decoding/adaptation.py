@@ -28,7 +28,9 @@ class Adaptation:
         self._model = model
         trained = model.classifier
         self._means = trained.means.astype(np.float64)
-        white = self._means @ trained.whitening.T
+        # The classifier's own whitening leaves out the modes, which move the boundaries too.
+        self._whitening = np.linalg.inv(np.linalg.cholesky(trained.covariance))
+        white = self._means @ self._whitening.T
         apart = np.linalg.norm(white[:, None] - white, axis=-1)
         np.fill_diagonal(apart, np.inf)
         self._limit = np.minimum(_REACH * apart.min(axis=1), trained.max_distance / 2)
@@ -73,7 +75,7 @@ class Adaptation:
 
     def _reach(self) -> Floats:
         trained = self._model.classifier
-        distance = np.linalg.norm((self._means - trained.means) @ trained.whitening.T, axis=1)
+        distance = np.linalg.norm((self._means - trained.means) @ self._whitening.T, axis=1)
         reach: Floats = distance / np.maximum(self._limit, 1e-12)
         return reach
 

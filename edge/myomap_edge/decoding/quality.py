@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from myomap_edge.arrays import Floats
+from myomap_edge.arrays import Bools, Floats
 from myomap_edge.decoding import quality_rules as rules
 from myomap_edge.decoding.epochs import Epochs, PowerMeter
 from myomap_edge.errors import MyomapError
@@ -16,9 +16,10 @@ from myomap_edge.recording.recording import Recording
 EPOCH_S = 0.5
 MAX_JUDGED_S = 600.0
 # A contact that fails now and then spoils training. Every baseline moves now and then.
-_INTERMITTENT_SHARE = 0.05
+_INTERMITTENT_SHARE = 0.07
 _LASTING_SHARE = 0.4
 _FEWEST_EPOCHS = 3
+_SPECTRAL = (rules.MAINS, rules.DRIFT)
 
 
 class Verdict(NamedTuple):
@@ -40,7 +41,7 @@ class Quality:
     """What was not checked, and what is wrong with all channels alike."""
     judged_s: float
     bad_share: Floats
-    """Per channel: the share of the time for which its verdict held."""
+    """Per channel: the share of the time for which it was bad, or 0 without a verdict."""
     rms_uv: Floats
     """Per channel, without drift and mains: the mean over epochs."""
 
@@ -56,14 +57,15 @@ def check_recording(recording: Recording) -> Quality:
     judge = rules.Rules(montage, n_channels)
     meter = PowerMeter(n_samples, recording.rate_hz, montage.mains_hz if montage else None)
     counts = {reason: np.zeros(n_channels) for reason in rules.ADVICE if reason != rules.KNOWN}
-    n_epochs, n_humming, rms_uv = 0, np.zeros(n_channels), np.zeros(n_channels)
+    n_wrong, n_humming, rms_uv = np.zeros((3, n_channels))
+    n_epochs = 0
     for epoch in islice(_epochs(recording, n_samples), round(MAX_JUDGED_S / EPOCH_S)):
         powers = meter.measure(epoch)
         if np.isnan(powers.emg).all():  # A gap, which is no electrode's fault.
             continue
-        flags = judge.spectrum(powers, rules.K_LOW)
-        flags |= judge.amplitude(epoch, powers, masked=np.zeros(n_channels, bool))
-        for reason, flag in flags.items():
+        flags = judge.amplitude(epoch, powers, masked=np.zeros(n_channels, bool))
+        n_wrong += np.any(list(flags.values()), axis=0)
+        for reason, flag in (flags | judge.spectrum(powers, rules.K_LOW)).items():
             counts[reason] += flag
         n_epochs += 1
         n_humming += powers.mains > rules.MAINS_CAP * (powers.mains + powers.emg)
@@ -74,18 +76,22 @@ def check_recording(recording: Recording) -> Quality:
             "checked. Record for 3 s or more."
         )
 
-    shares = np.array(list(counts.values())) / n_epochs
-    needed = [
-        _LASTING_SHARE if reason in (rules.MAINS, rules.DRIFT) else _INTERMITTENT_SHARE
-        for reason in counts
-    ]
-    shares[shares < np.maximum(needed, min(_FEWEST_EPOCHS / n_epochs, 0.75))[:, None]] = 0
-    # The most specific reason that explains a fair part of the trouble.
-    chosen = (shares >= shares.max(axis=0) / 2).argmax(axis=0)
-    bad_share = shares[chosen, np.arange(n_channels)]
-    verdicts = tuple(
-        Verdict(int(i) + 1, list(counts)[chosen[i]]) for i in np.flatnonzero(bad_share)
+    def often(count: Floats, share: float) -> Bools:
+        return count >= max(share * n_epochs, min(_FEWEST_EPOCHS, 0.75 * n_epochs))
+
+    intermittent = often(n_wrong, _INTERMITTENT_SHARE)
+    table = np.array(
+        [
+            count * (often(count, _LASTING_SHARE) if reason in _SPECTRAL else intermittent)
+            for reason, count in counts.items()
+        ]
     )
+    # The most specific reason that explains a fair part of the trouble.
+    chosen = (table > table.max(axis=0) / 2).argmax(axis=0)
+    verdicts = tuple(
+        Verdict(int(i) + 1, list(counts)[chosen[i]]) for i in np.flatnonzero(table.any(axis=0))
+    )
+    bad_share = np.maximum(table.max(axis=0), n_wrong * intermittent) / n_epochs
 
     notes = []
     if montage is None:
