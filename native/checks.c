@@ -108,9 +108,10 @@ static bool model_is_sound(const myo_tables *tables, int n_cells, int n_features
         if (!classifier_is_sound(&tables->efforts[task], n_cells, n_features) ||
             !(tables->max_distance[task] >= 0))
             return false;
-    const int n_dimensions = tables->task.n_direct + tables->task.n_components;
-    return all_finite(tables->means, n_tasks * n_dimensions) &&
-           all_finite(tables->whitening, n_dimensions * n_dimensions) &&
+    const int n_judged = tables->n_judged;
+    return within(n_judged, 0, tables->task.n_direct + tables->task.n_components) &&
+           all_finite(tables->means, n_tasks * n_judged) &&
+           all_finite(tables->whitening, n_judged * n_judged) &&
            isfinite(tables->min_confidence);
 }
 

@@ -51,8 +51,7 @@ static void lay_out(myo_core *core, const myo_chain *chain, arena *memory)
     core->cell_rows = take(memory, n_cells, sizeof(float));
     core->cell_columns = take(memory, n_cells, sizeof(float));
     core->pending = take(memory, chain->step_samples * chain->n_channels, sizeof(float));
-    core->level = take(memory, n_tiles, sizeof(tile));
-    core->history = take(memory, n_tiles * (chain->n_sections + 1) * 2, sizeof(tile));
+    core->filters = take(memory, n_tiles * (chain->n_sections + 1) * 2, sizeof(tile));
     core->power = take(memory, chain->window_steps * n_tiles, sizeof(tile));
     core->ringing = take(memory, chain->n_channels, sizeof(int32_t));
     core->flat = take(memory, chain->n_channels, sizeof(int32_t));

@@ -17,6 +17,11 @@ typedef struct {
     float at[TILE];
 } tile;
 
+typedef struct {
+    tile level, slope; /* The latest sample, and its rise from the one before. */
+    tile history[][2]; /* Per section: its last two outputs. */
+} filter_state;
+
 /* The stages are written once, in stages/, and compiled once for each path. */
 typedef struct {
     /* Filters one step of samples, and gives the RMS of the window that it ends. */
@@ -37,8 +42,7 @@ struct myo_core {
     int64_t n_steps;  /* Since the last restart. */
     float *pending;   /* step_samples x channels: a step that is not yet whole. */
     size_t n_pending; /* In samples. */
-    tile *level;      /* Each channel's latest sample. */
-    tile *history;    /* tiles x (sections + 1) x 2: the last two values between the sections. */
+    tile *filters;    /* Per tile: a filter_state. */
     tile *power;      /* window_steps x tiles: a ring of each step's mean square. */
     int32_t *ringing; /* Per channel: steps until it is usable again. */
     int32_t *flat;    /* Per channel: steps since it last changed, up to a window. */

@@ -102,8 +102,9 @@ typedef struct {
 
     myo_classifier task;           /* With no classes, the rest is not read. */
     const myo_classifier *efforts; /* Per task. One with no classes is skipped. */
-    const float *means;            /* tasks x dimensions */
-    const float *whitening;        /* dimensions x dimensions, lower triangular */
+    int32_t n_judged;              /* Distance is taken over the task's first so many dimensions. */
+    const float *means;            /* tasks x n_judged */
+    const float *whitening;        /* n_judged x n_judged; only the lower triangle is used */
     const float *max_distance;     /* Per task. */
     float min_confidence;
 } myo_tables;

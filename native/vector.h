@@ -11,6 +11,10 @@ enum { LANES = 8 };
 enum { LANES = 4 };
 #endif
 
+#define KERNEL static inline __attribute__((always_inline))
+#define PRAGMA(words) _Pragma(#words)
+#define UNROLL(times) PRAGMA(GCC unroll times)
+
 typedef float floats __attribute__((vector_size(4 * LANES)));
 typedef int32_t ints __attribute__((vector_size(4 * LANES)));
 typedef uint32_t uints __attribute__((vector_size(4 * LANES)));
@@ -36,8 +40,9 @@ static inline float total(floats values)
 
 #if defined(PATH_AVX2)
 
-static inline uints least(uints a, uints b) { return (uints)_mm256_min_epu32((__m256i)a, (__m256i)b); }
-static inline uints most(uints a, uints b) { return (uints)_mm256_max_epu32((__m256i)a, (__m256i)b); }
+#define ON_UINTS(intrinsic, a, b) (uints) intrinsic((__m256i)a, (__m256i)b)
+static inline uints least(uints a, uints b) { return ON_UINTS(_mm256_min_epu32, a, b); }
+static inline uints most(uints a, uints b) { return ON_UINTS(_mm256_max_epu32, a, b); }
 static inline bool any(ints mask) { return _mm256_movemask_ps((__m256)mask) != 0; }
 
 #elif defined(PATH_NEON)

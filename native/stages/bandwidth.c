@@ -5,24 +5,27 @@
  * squared, and handled by their bits: those sort as the floats do, and the next float is + 1.
  */
 
-enum { ROUGH_PASSES = 5 };
+enum {
+    ROUGH_PASSES = 4,
+    GROUP = 4 /* Distances are counted in fours, so that the additions need not wait in line. */
+};
 
 /* The k-th distance is above `low` and at most `high`. So many distances are within each. */
 typedef struct {
     ints low, high, n_low, n_high;
 } bracket;
 
-static void measure_distances(const cloud *c, int first, ints *distances)
+KERNEL void measure_distances(const cloud *c, int first, ints *distances, int length)
 {
     const positions *points = &c->points;
     const floats x = load(points->x + first), y = load(points->y + first);
     const floats z = load(points->z + first);
     floats y_shares[MAX_LINE];
-    for (int j = 0; j < c->line_length; j++)
+    for (int j = 0; j < length; j++)
         y_shares[j] = share(y - (float)j, c->y_weight);
     for (int line = 0, i = 0; line < c->n_lines; line++) {
         const floats x_share = share(x - (float)line, c->x_weight);
-        for (int j = 0; j < c->line_length; j++, i++) {
+        for (int j = 0; j < length; j++, i++) {
             const floats dz = z - points->z[i];
             distances[i] = (ints)(x_share + y_shares[j] + dz * dz);
         }
@@ -39,9 +42,12 @@ static void narrow(bracket *b, int k, ints count, ints low, ints high)
 /* The cheap pass: only count. */
 static ints narrow_roughly(bracket *b, int k, ints limit, const ints *distances, int n)
 {
-    ints count = (ints){0} + n;
-    for (int i = 0; i < n; i++)
-        count += distances[i] > limit;
+    const ints beyond = limit + 1;
+    ints count = {0};
+    for (int i = 0; i < n; i += GROUP) {
+        const ints *d = distances + i;
+        count -= ((d[0] < beyond) + (d[1] < beyond)) + ((d[2] < beyond) + (d[3] < beyond));
+    }
     narrow(b, k, count, limit, limit);
     return count;
 }
@@ -52,6 +58,7 @@ static void narrow_exactly(bracket *b, int k, ints limit, const ints *distances,
 {
     const uints origin = (uints)limit + 1;
     uints count = {0}, above = ~(uints){0}, below = {0};
+    UNROLL(4)
     for (int i = 0; i < n; i++) {
         const uints offset = (uints)distances[i] - origin;
         count += offset >> 31;
@@ -107,10 +114,13 @@ static float estimate_bandwidth(const cloud *c)
         return 0;
 
     ints distances[MAX_POINTS];
+    for (int i = n; i % GROUP; i++)
+        distances[i] = (ints){0} + INT32_MAX;
     double sum = 0;
     for (int first = 0; first < n; first += LANES) {
-        measure_distances(c, first, distances);
-        /* A point's mean squared distance is 3 more than that from the cloud's centre. */
+        WITH_LINE_LENGTH(measure_distances, c, first, distances);
+        /* A point's mean squared distance is 3 more than that from the cloud's centre, and the
+         * median is somewhat less. The guess decides only how many passes it takes. */
         const floats off_centre =
             share(load(points->x + first) - (float)(c->n_lines - 1) / 2, c->x_weight) +
             share(load(points->y + first) - (float)(c->line_length - 1) / 2, c->y_weight) +

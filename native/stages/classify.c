@@ -49,14 +49,11 @@ static float posterior(const float *scores, int n_classes, int best)
 
 static float mahalanobis(const myo_tables *tables, int task, const float *input)
 {
-    const int n = tables->task.n_direct + tables->task.n_components;
+    const int n = tables->n_judged;
     float offset[MYO_MAX_DIMENSIONS], sum = 0;
-    for (int i = 0; i < n; i++)
-        offset[i] = input[i] - tables->means[task * n + i];
     for (int i = 0; i < n; i++) {
-        /* The row's zeros past the diagonal make up whole vectors. */
-        const int length = (i / LANES + 1) * LANES;
-        const float whitened = dot(tables->whitening + i * n, offset, length < n ? length : n);
+        offset[i] = input[i] - tables->means[task * n + i];
+        const float whitened = dot(tables->whitening + i * n, offset, i + 1);
         sum += whitened * whitened;
     }
     return sqrtf(sum);

@@ -15,10 +15,10 @@ enum {
 _Static_assert(MAX_LINE * MAX_LINE >= MAX_POINTS, "a line must fit");
 _Static_assert(MAX_POINTS / 2 <= (1 << 30) / Z_UNIT, "a sum of z must fit");
 
-/* Positions, with room for whole vectors past the last. */
+/* Positions, with room for a vector past the last. */
 typedef struct {
     int n;
-    float x[MAX_POINTS + 2 * LANES], y[MAX_POINTS + 2 * LANES], z[MAX_POINTS + 2 * LANES];
+    float x[MAX_POINTS + LANES], y[MAX_POINTS + LANES], z[MAX_POINTS + LANES];
 } positions;
 
 typedef struct {
@@ -38,7 +38,7 @@ static float axis_weight(int n)
 /* Spare lanes repeat the last position, so that they cost no extra work. */
 static void pad(positions *list)
 {
-    for (int i = list->n; i < list->n + 2 * LANES; i++) {
+    for (int i = list->n; i < list->n + LANES; i++) {
         list->x[i] = list->x[list->n - 1];
         list->y[i] = list->y[list->n - 1];
         list->z[i] = list->z[list->n - 1];
@@ -74,6 +74,15 @@ static void make_cloud(cloud *c, const float *map, myo_grid grid)
         }
     pad(&c->points);
 }
+
+/* Calls a kernel whose last argument is the length of a line. For the usual grids that is made a
+ * constant, so that the compiler unrolls the inner loop and keeps its values in registers. */
+#define WITH_LINE_LENGTH(kernel, c, ...)                                                           \
+    ((c)->line_length == 4   ? kernel(c, __VA_ARGS__, 4)                                           \
+     : (c)->line_length == 5 ? kernel(c, __VA_ARGS__, 5)                                           \
+     : (c)->line_length == 6 ? kernel(c, __VA_ARGS__, 6)                                           \
+     : (c)->line_length == 8 ? kernel(c, __VA_ARGS__, 8)                                           \
+                             : kernel(c, __VA_ARGS__, (c)->line_length))
 
 /* One axis's share of a squared distance. */
 static inline floats share(floats difference, float weight)

@@ -1,102 +1,121 @@
-/* Band-pass and mains notches: a cascade of biquads over one step, with channels in the lanes. */
+/* Band-pass and mains notches: a cascade of biquads over one step, with channels in the lanes.
+ *
+ * Each pass over a tile does the poles of one section and the zeros of the next. That rounds as
+ * direct form I does, which suits poles close to 1, and needs only two values of state.
+ */
 
 enum { TILE_VECTORS = TILE / LANES };
 
-static tile *history_of(const myo_core *core, int tile_index)
+typedef struct {
+    floats at[TILE_VECTORS];
+} tile_vectors;
+
+static inline tile_vectors load_tile(const float *from)
 {
-    return core->history + tile_index * (core->chain.n_sections + 1) * 2;
+    tile_vectors values;
+    for (int v = 0; v < TILE_VECTORS; v++)
+        values.at[v] = load(from + v * LANES);
+    return values;
 }
 
-/* Fetches a tile of the step, less each channel's previous sample.
- *
- * The first section ignores a constant, so this changes nothing but the rounding: an electrode's
- * offset can be ten thousand times its signal, and would use up single precision. */
-static void fetch_tile(myo_core *core, const float *samples_uv, int tile_index)
+static inline void store_tile(tile *to, tile_vectors values)
 {
-    const int n_channels = core->chain.n_channels, n_samples = core->chain.step_samples;
-    const int first = tile_index * TILE;
-    const size_t width = (size_t)(n_channels - first < TILE ? n_channels - first : TILE);
-    tile *signal = core->signal, *level = &core->level[tile_index];
-    tile *history = history_of(core, tile_index);
+    for (int v = 0; v < TILE_VECTORS; v++)
+        store(to->at + v * LANES, values.at[v]);
+}
 
-    const float *from = samples_uv + first;
-    int stride = n_channels;
-    if (width < TILE) {
-        memset(signal, 0, (size_t)n_samples * sizeof(tile));
-        for (int t = 0; t < n_samples; t++)
-            memcpy(&signal[t], from + t * stride, width * sizeof(float));
-        from = (const float *)signal;
-        stride = TILE;
-    }
-    if (core->n_steps == 0)
-        memcpy(level, from, sizeof(tile));
-    const tile previous = *level;
-    memcpy(level, from + (n_samples - 1) * stride, sizeof(tile));
-
-    ints change[TILE_VECTORS] = {{0}};
-    for (int t = 0; t < n_samples; t++)
+/* The first section's zeros, as a difference of differences. Close floats subtract exactly, so an
+ * electrode's offset, which can be ten thousand times its signal, costs no precision. */
+static void differentiate(const float *from, int stride, int n_samples, filter_state *state,
+                          tile *signal, tile *change)
+{
+    tile_vectors level = load_tile(state->level.at), slope = load_tile(state->slope.at);
+    tile_vectors moved = {{{0}}};
+    for (int t = 0; t < n_samples; t++, from += stride) {
+        const tile_vectors x = load_tile(from);
+        __builtin_prefetch((void *)((uintptr_t)from + 2 * sizeof(tile))); /* A later tile. */
         for (int v = 0; v < TILE_VECTORS; v++) {
-            const floats x = load(from + t * stride + v * LANES) - load(previous.at + v * LANES);
-            store(signal[t].at + v * LANES, x);
-            change[v] |= (ints)x;
+            const floats rise = x.at[v] - level.at[v];
+            store(signal[t].at + v * LANES, rise - slope.at[v]);
+            moved.at[v] = (floats)((ints)moved.at[v] | (ints)rise);
+            level.at[v] = x.at[v], slope.at[v] = rise;
         }
-    memcpy(&core->change[tile_index], change, sizeof(tile));
-    for (int i = 0; i < TILE; i++) {
-        history[1].at[i] -= history[0].at[i];
-        history[0].at[i] = 0;
     }
+    store_tile(&state->level, level), store_tile(&state->slope, slope), store_tile(change, moved);
 }
 
-/* One biquad in direct form I, in place. `history` holds x[-1], x[-2], y[-1] and y[-2]. The first
- * two are brought up to date here; the others are the next section's x. */
-static void run_section(myo_section section, tile *restrict history, tile *restrict signal,
-                        int n_samples)
+/* In place: the poles of `section`, then zeros with the middle coefficient `b1`. */
+static void run_section(myo_section section, float b1, tile *history, tile *signal, int n_samples)
 {
-    floats x1[TILE_VECTORS], x2[TILE_VECTORS], y1[TILE_VECTORS], y2[TILE_VECTORS];
-    for (int v = 0; v < TILE_VECTORS; v++) {
-        x1[v] = load(history[0].at + v * LANES), x2[v] = load(history[1].at + v * LANES);
-        y1[v] = load(history[2].at + v * LANES), y2[v] = load(history[3].at + v * LANES);
-    }
+    tile_vectors y1 = load_tile(history[0].at), y2 = load_tile(history[1].at);
+    UNROLL(3)
     for (int t = 0; t < n_samples; t++)
         for (int v = 0; v < TILE_VECTORS; v++) {
-            const floats x = load(signal[t].at + v * LANES);
-            const floats y = x + x2[v] + section.b1 * x1[v] - section.a2 * y2[v] - section.a1 * y1[v];
-            store(signal[t].at + v * LANES, y);
-            x2[v] = x1[v], x1[v] = x;
-            y2[v] = y1[v], y1[v] = y;
+            float *x = signal[t].at + v * LANES;
+            const floats y = load(x) - section.a2 * y2.at[v] - section.a1 * y1.at[v];
+            store(x, y + (y2.at[v] + b1 * y1.at[v]));
+            y2.at[v] = y1.at[v], y1.at[v] = y;
+        }
+    store_tile(&history[0], y1), store_tile(&history[1], y2);
+}
+
+/* The poles of the last section, and the mean square of what comes out. */
+static void run_last_section(myo_section section, float gain, tile *history, const tile *signal,
+                             int n_samples, tile *power)
+{
+    tile_vectors y1 = load_tile(history[0].at), y2 = load_tile(history[1].at), sum = {{{0}}};
+    UNROLL(2)
+    for (int t = 0; t < n_samples; t++)
+        for (int v = 0; v < TILE_VECTORS; v++) {
+            const floats x = gain * load(signal[t].at + v * LANES);
+            const floats y = x - section.a2 * y2.at[v] - section.a1 * y1.at[v];
+            sum.at[v] += y * y;
+            y2.at[v] = y1.at[v], y1.at[v] = y;
         }
     for (int v = 0; v < TILE_VECTORS; v++)
-        store(history[0].at + v * LANES, x1[v]), store(history[1].at + v * LANES, x2[v]);
+        sum.at[v] /= (float)n_samples;
+    store_tile(&history[0], y1), store_tile(&history[1], y2), store_tile(power, sum);
 }
 
-/* Filters a tile of the step, and gives the mean square of each channel. */
+static filter_state *state_of(const myo_core *core, int tile_index)
+{
+    return (filter_state *)(core->filters + tile_index * (core->chain.n_sections + 1) * 2);
+}
+
+/* Filters one tile of a step, and gives the mean square of each of its channels. */
 static void filter_tile(myo_core *core, const float *samples_uv, int tile_index, tile *power)
 {
     const myo_chain *chain = &core->chain;
-    const int n_samples = chain->step_samples;
-    const tile *signal = core->signal;
-    tile *history = history_of(core, tile_index);
+    const int n_samples = chain->step_samples, last = chain->n_sections - 1;
+    filter_state *state = state_of(core, tile_index);
+    tile *signal = core->signal;
 
-    fetch_tile(core, samples_uv, tile_index);
-    for (int s = 0; s < chain->n_sections; s++, history += 2)
-        run_section(chain->sections[s], history, core->signal, n_samples);
-    history[1] = n_samples > 1 ? signal[n_samples - 2] : history[0];
-    history[0] = signal[n_samples - 1];
+    const float *from = samples_uv + tile_index * TILE;
+    int stride = chain->n_channels;
+    const int width = stride - tile_index * TILE;
+    if (width < TILE) {
+        memset(signal, 0, (size_t)n_samples * sizeof(tile));
+        for (int t = 0; t < n_samples; t++)
+            memcpy(&signal[t], from + t * stride, (size_t)width * sizeof(float));
+        from = (const float *)signal, stride = TILE;
+    }
+    if (core->n_steps == 0) /* As if the first sample had always been there. */
+        memcpy(&state->level, from, sizeof(tile));
 
-    floats sums[TILE_VECTORS] = {{0}};
-    for (int t = 0; t < n_samples; t++)
-        for (int v = 0; v < TILE_VECTORS; v++) {
-            const floats y = load(signal[t].at + v * LANES) * chain->gain;
-            sums[v] += y * y;
-        }
-    for (int v = 0; v < TILE_VECTORS; v++)
-        store(power->at + v * LANES, sums[v] / (float)n_samples);
+    differentiate(from, stride, n_samples, state, signal, &core->change[tile_index]);
+    for (int s = 0; s < last; s++)
+        run_section(chain->sections[s], chain->sections[s + 1].b1, state->history[s], signal,
+                    n_samples);
+    run_last_section(chain->sections[last], chain->gain, state->history[last], signal, n_samples,
+                     power);
 }
 
-/* Puts one channel's filter at rest. */
+/* Puts one channel's filter at rest, on its latest sample. */
 static void clear_filter(myo_core *core, int channel)
 {
-    tile *history = history_of(core, channel / TILE);
-    for (int i = 0; i < (core->chain.n_sections + 1) * 2; i++)
-        history[i].at[channel % TILE] = 0;
+    filter_state *state = state_of(core, channel / TILE);
+    const int i = channel % TILE;
+    state->slope.at[i] = 0;
+    for (int s = 0; s < core->chain.n_sections; s++)
+        state->history[s][0].at[i] = state->history[s][1].at[i] = 0;
 }

@@ -20,14 +20,13 @@ typedef struct {
 
 /* Where seeds have landed, by hash. A forgotten place costs time, and changes no result. */
 typedef struct {
-    uint32_t x, y, z, taken;
+    uint64_t xy, z;
 } footprint;
 
 /* The mean of the points within the bandwidth of each seed. */
-static centroids shift(const cloud *c, floats x, floats y, floats z, float bandwidth)
+KERNEL centroids shift(const cloud *c, floats x, floats y, floats z, float bandwidth, int length)
 {
     const float limit = bandwidth * bandwidth;
-    const int length = c->line_length;
     float x_min = x[0], x_max = x[0];
     for (int lane = 1; lane < LANES; lane++) {
         x_min = x[lane] < x_min ? x[lane] : x_min;
@@ -62,43 +61,66 @@ static centroids shift(const cloud *c, floats x, floats y, floats z, float bandw
                        count};
 }
 
+/* Leaves a footprint, and says whether it was there already. No footprint is all zeros. */
+static bool was_visited(footprint *trail, place p)
+{
+    uint32_t bits[3];
+    memcpy(bits, (float[]){p.x, p.y, p.z}, sizeof bits);
+    const footprint here = {(uint64_t)bits[0] << 32 | bits[1], (uint64_t)bits[2] + 1};
+    footprint *there = &trail[(here.xy + here.z) * 0x9E3779B97F4A7C15u >> (64 - TRAIL_BITS)];
+    const bool same = ((there->xy ^ here.xy) | (there->z ^ here.z)) == 0;
+    *there = here;
+    return same;
+}
+
+/* Moves each seed once; `to` may be `from`. A seed that stops gets its count, the others 0. */
+static void move_seeds(const cloud *c, float bandwidth, bool last_move, const positions *from,
+                       positions *to, ints *final_counts)
+{
+    const float least_move = LEAST_MOVE * bandwidth;
+    const int n = to->n = from->n;
+    for (int i = 0; i < n; i += LANES) {
+        const floats x = load(from->x + i), y = load(from->y + i), z = load(from->z + i);
+        const centroids mean = WITH_LINE_LENGTH(shift, c, x, y, z, bandwidth);
+        const floats moved =
+            share(mean.x - x, c->x_weight) + share(mean.y - y, c->y_weight) + share(mean.z - z, 1);
+        final_counts[i / LANES] = mean.count & ((moved <= least_move * least_move) | -last_move);
+        store(to->x + i, mean.x), store(to->y + i, mean.y), store(to->z + i, mean.z);
+    }
+}
+
+/* Without a branch: no processor could predict which seeds go on. */
+static void keep_seeds(positions *seeds, const bool *goes_on)
+{
+    int kept = 0;
+    for (int i = 0; i < seeds->n; i++) {
+        seeds->x[kept] = seeds->x[i], seeds->y[kept] = seeds->y[i], seeds->z[kept] = seeds->z[i];
+        kept += goes_on[i];
+    }
+    seeds->n = kept;
+    if (kept > 0)
+        pad(seeds);
+}
+
 /* Moves every seed until it stops. Returns the number of end points. */
 static int climb(const cloud *c, float bandwidth, place *ends)
 {
-    const float least_move = LEAST_MOVE * bandwidth;
     footprint trail[1 << TRAIL_BITS] = {{0}};
     positions seeds;
-    const positions *from = &c->points;
+    ints final_counts[MAX_POINTS / LANES];
+    bool goes_on[MAX_POINTS];
     int n_ends = 0;
 
-    for (int move = 1, n = from->n; n > 0; move++, n = seeds.n, from = &seeds) {
-        int kept = 0;
-        for (int first = 0; first < n; first += LANES) {
-            const floats x = load(from->x + first), y = load(from->y + first);
-            const floats z = load(from->z + first);
-            const centroids to = shift(c, x, y, z, bandwidth);
-            const floats moved =
-                share(to.x - x, c->x_weight) + share(to.y - y, c->y_weight) + share(to.z - z, 1);
-            const ints stopped = moved <= least_move * least_move;
-            const uints x_bits = (uints)to.x, y_bits = (uints)to.y, z_bits = (uints)to.z;
-            const uints hash = (x_bits + (y_bits >> 7) + z_bits) * 2654435761u >> (32 - TRAIL_BITS);
-
-            for (int lane = 0; lane < LANES && first + lane < n; lane++) {
-                if (to.count[lane] == 0)
-                    continue;
-                if (stopped[lane] || move == MAX_MOVES) {
-                    ends[n_ends++] = (place){to.x[lane], to.y[lane], to.z[lane], to.count[lane]};
-                    continue;
-                }
-                const footprint here = {x_bits[lane], y_bits[lane], z_bits[lane], 1};
-                footprint *before = &trail[hash[lane]];
-                seeds.x[kept] = to.x[lane], seeds.y[kept] = to.y[lane], seeds.z[kept] = to.z[lane];
-                kept += memcmp(before, &here, sizeof here) != 0;
-                *before = here;
-            }
+    const positions *from = &c->points;
+    for (int move = 1; move <= MAX_MOVES && from->n > 0; move++, from = &seeds) {
+        move_seeds(c, bandwidth, move == MAX_MOVES, from, &seeds, final_counts);
+        for (int i = 0; i < seeds.n; i++) {
+            const place here = {seeds.x[i], seeds.y[i], seeds.z[i], ((int32_t *)final_counts)[i]};
+            if (here.count > 0)
+                ends[n_ends++] = here;
+            goes_on[i] = here.count == 0 && !was_visited(trail, here);
         }
-        if ((seeds.n = kept) > 0)
-            pad(&seeds);
+        keep_seeds(&seeds, goes_on);
     }
     return n_ends;
 }

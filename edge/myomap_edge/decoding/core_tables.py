@@ -110,14 +110,20 @@ class Tables:
         classifier, n_tasks = model.classifier, len(model.tasks)
         task = self._classifier(classifier, n_tasks)
         n_dimensions = task["n_direct"] + task["n_components"]
+        means, whitening = classifier.means, classifier.whitening
+        shapes = (n_tasks, n_dimensions), (n_dimensions, n_dimensions)
+        _require((means.shape, whitening.shape) == shapes, lib.MYO_BAD_CLASSIFIER)
+        _require(not np.triu(whitening, 1).any(), lib.MYO_BAD_CLASSIFIER)
+        n_judged = len(np.trim_zeros(whitening.any(axis=1), "b"))
         steps = map(model.efforts.get, model.tasks)
         efforts = [self._classifier(s.classifier, len(s.levels)) if s else {} for s in steps]
         self._efforts = ffi.new("myo_classifier[]", efforts)
         return {
             "task": task,
             "efforts": self._efforts,
-            "means": self._floats(classifier.means, (n_tasks, n_dimensions)),
-            "whitening": self._floats(classifier.whitening, (n_dimensions, n_dimensions)),
+            "n_judged": n_judged,
+            "means": self._floats(means[:, :n_judged], (n_tasks, n_judged)),
+            "whitening": self._floats(whitening[:n_judged, :n_judged], (n_judged, n_judged)),
             "max_distance": self._floats(classifier.max_distance, (n_tasks,)),
             "min_confidence": classifier.min_confidence,
         }
