@@ -28,3 +28,11 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs the public recordings: set MYOMAP_DATA (docs/development.md says how)")
     return Path(folder).resolve()
+
+
+def pytest_sessionfinish(session):
+    """In CI every program and recording is at hand, so a skip is a test that silently went away."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("MYOMAP_NO_SKIP") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nMYOMAP_NO_SKIP is set, and tests were skipped.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -71,3 +71,15 @@ def number_between(low: float, high: float) -> Callable[[str], float]:
         return value
 
     return parse
+
+
+def whole_number_between(low: int, high: int) -> Callable[[str], int]:
+    """An argparse type for a whole number in a range."""
+
+    def parse(text: str) -> int:
+        value = number_between(low, high)(text)
+        if not value.is_integer():
+            raise argparse.ArgumentTypeError(f"needs a whole number, not {text}")
+        return int(value)
+
+    return parse

@@ -1,6 +1,6 @@
 """Scoring the Pi's decisions against the cues of other recordings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from myomap.progress import progress
 from myomap.training.decisions import decode
 from myomap.training.scores import Scores, class_name, score
 from myomap_edge.arrays import Bools, Floats
+from myomap_edge.decoding.decision import Decision
 from myomap_edge.decoding.model import Model
 from myomap_edge.errors import MyomapError, warn
 from myomap_edge.recording.labels import REST, UNLABELLED, Event, label_windows
@@ -38,10 +39,19 @@ class Evaluation:
 
 def evaluate(model: Model, recordings: Sequence[Recording], *, watch: bool = True) -> Evaluation:
     """Decode each recording as the Pi would, repairing bad channels unless `watch` is off."""
+    decoded = ((r, decode(model, r, watch=watch)) for r in progress(recordings, "decoding"))
+    return score_decisions(model, decoded)
+
+
+def score_decisions(
+    model: Model, decoded: Iterable[tuple[Recording, Iterable[Decision]]]
+) -> Evaluation:
+    """Score decisions against the events of the recordings that they came from."""
+    recordings = []
     steady: list[tuple[Event, str, float | None, bool]] = []
     n_cued = n_wrong = 0
-    for recording in progress(recordings, "decoding"):
-        decisions = decode(model, recording, watch=watch)
+    for recording, decisions in decoded:
+        recordings.append(recording)
         rows = [(d.time_s, d.task, d.effort, d.accepted) for d in decisions]
         end_s = np.array([row[0] for row in rows])
         labels = label_windows(recording.events, end_s, model.chain.window_s)

@@ -91,7 +91,7 @@ def _labelled_windows(
     labels = label_windows(recording.events, windows.time_s, chain.window_s)
     usable = windows.settled & (labels != UNLABELLED)
     if near_target:
-        usable &= _near_target(recording, labels, windows.time_s, chain.window_s)
+        usable &= near_target_windows(recording, labels, windows.time_s, chain.window_s)
     chosen = np.flatnonzero(usable)[::stride]
 
     maps = repair.apply(windows.rms_uv[chosen])
@@ -106,7 +106,9 @@ def _labelled_windows(
     return rms_uv, labels[chosen[sound]]
 
 
-def _near_target(recording: Recording, labels: Ints, end_s: Floats, window_s: float) -> Bools:
+def near_target_windows(
+    recording: Recording, labels: Ints, end_s: Floats, window_s: float
+) -> Bools:
     """Jordanić et al. 2016: within 5 % MVC of a target up to 10 %, and within 10 of any other."""
     units = [c.unit.replace(" ", "") if c.is_torque else None for c in recording.auxiliary]
     if "%MVC" not in units:

@@ -55,8 +55,8 @@ def train(
     """
     if side not in (None, *SIDES):
         raise MyomapError(f"side must be left or right, not {side}.")
-    recordings = _labelled(recordings)
-    chain = _common_chain(recordings, features, window_s)
+    recordings = labelled_only(recordings)
+    chain = common_chain(recordings, features, window_s)
     examples, bad_channels = collect_examples(chain, recordings, near_target=near_target)
     examples = _trainable(examples, recordings)
     chain = chain.repaired(bad_channels)
@@ -86,7 +86,7 @@ def train(
     return Training(with_onnx(model), task, task_and_effort, bad_channels)
 
 
-def _labelled(recordings: Sequence[Recording]) -> list[Recording]:
+def labelled_only(recordings: Sequence[Recording]) -> list[Recording]:
     labelled = [r for r in recordings if any(event.duration_s > 0 for event in r.events)]
     if not labelled:
         name = recordings[0].name if len(recordings) == 1 else "Each recording"
@@ -100,7 +100,7 @@ def _labelled(recordings: Sequence[Recording]) -> list[Recording]:
     return labelled
 
 
-def _common_chain(recordings: Sequence[Recording], features: str, window_s: float) -> Chain:
+def common_chain(recordings: Sequence[Recording], features: str, window_s: float) -> Chain:
     first = recordings[0]
     if first.montage is None:
         raise MyomapError(f"{first.name} names no grid. Say where its channels lie with --montage.")

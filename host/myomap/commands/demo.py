@@ -1,0 +1,33 @@
+"""Simulate a wearer, train and export a model, then run the Pi's loop on a fresh trial through an
+emulated USB amplifier, moving a virtual arm. It needs no hardware and no network."""
+
+import argparse
+
+from myomap.demo import N_TRIALS, run_demo
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="DIR", default="demo", help="default: demo")
+
+
+def run(args: argparse.Namespace) -> None:
+    demo = run_demo(args.output)
+    trained, fresh = demo.training, demo.fresh
+    n_channels = trained.model.montage.n_channels
+    print(f"All figures are from simulated signal ({n_channels} channels).")
+    for title, task, both in (
+        (f"Training on {N_TRIALS} trials, cross-validated", trained.task, trained.task_and_effort),
+        ("A fresh trial, through the pyusb driver", fresh.task, fresh.task_and_effort),
+    ):
+        assert task and both  # Every simulated trial has each task at each effort.
+        print(
+            f"{title}: sensitivity {task.mean_sensitivity:.1f} % for the task, "
+            f"{both.mean_sensitivity:.1f} % with its effort."
+        )
+    print(
+        f"Accepted and right: {fresh.accepted_and_right:.1f} %. "
+        f"Wrong movements: {fresh.wrong_movements:.1f} %."
+    )
+    spans = [f"{j} {a.min():.0f}° to {a.max():.0f}°" for j, a in demo.angles_deg.items()]
+    print(f"The virtual arm moved: {', '.join(spans)}. Faults: {' '.join(demo.faults) or 'none.'}")
+    print("Wrote", ", ".join(map(str, demo.files)))

@@ -1,0 +1,123 @@
+import json
+import threading
+import time
+from dataclasses import replace
+
+import pytest
+
+from myomap_edge.clock import SteppedClock
+from myomap_edge.commands import main
+from myomap_edge.decoding.model_file import load_model, model_bytes
+from myomap_edge.errors import MyomapError
+from myomap_edge.recording.edf_writer import write_edf
+from myomap_edge.service import doctor
+from myomap_edge.service.client import Client, NoService
+from myomap_edge.service.config import load_config
+from myomap_edge.service.model_store import ModelStore
+from myomap_edge.service.running import Service
+from tests.models import small_model, small_recording
+
+SETTINGS = """
+wearer = "demo"
+side = "right"
+[elbow]
+positive_task = "flexion"
+negative_task = "extension"
+min_deg = 10
+max_deg = 100
+"""
+
+
+@pytest.fixture
+def config(tmp_path, monkeypatch):
+    """A sound rig without motors, whose service is not running."""
+    monkeypatch.setattr(doctor, "_file_system", lambda _: "ext4")
+    write_edf(tmp_path / "rest.bdf", small_recording(3, [("rest", None)], hold_s=60))
+    (tmp_path / "wearer.toml").write_text(SETTINGS)
+    (tmp_path / "service.toml").write_text(
+        'source = "file:rest.bdf"\northosis = "virtual"\nsettings = "wearer.toml"\n'
+        f'data_folder = "data"\n[log]\nraw = false\nreserve_mb = 1\n[power]\nsysfs = "{tmp_path}"\n'
+    )
+    config = load_config(tmp_path / "service.toml")
+    ModelStore(config.models_folder).install(model_bytes(small_model()), "model")
+    return config
+
+
+def failures(config):
+    checks = doctor.examine(config, SteppedClock())
+    return {check.name: check.message for check in checks if check.verdict == "failed"}
+
+
+def test_a_sound_rig_lacks_only_its_service_and_missing_sensors_are_unknown(
+    config, tmp_path, capsys
+):
+    assert main(["doctor", "--json", "--config", str(tmp_path / "service.toml")]) == 1
+    verdicts = {c["name"]: c["verdict"] for c in json.loads(capsys.readouterr().out)["checks"]}
+    assert [name for name in verdicts if verdicts[name] == "failed"] == ["service"]
+    assert {verdicts[name] for name in ("battery", "charger", "voltage", "heat")} == {"unknown"}
+    assert {verdicts[name] for name in ("model", "orthosis", "card")} == {"ok"}
+
+
+def test_each_broken_part_is_named_with_its_remedy(config, tmp_path, monkeypatch):
+    (tmp_path / "wearer.toml").write_text(SETTINGS.replace("right", "left"))
+    assert "must agree" in failures(config)["orthosis"]
+    unplugged = replace(config, orthosis=f"serial:{tmp_path}/no pico")
+    assert "Plug the orthosis in" in failures(unplugged)["orthosis"]
+    assert "amplifier: signal" in failures(replace(config, source=f"file:{tmp_path}/absent.edf"))
+    full = replace(config, log=replace(config.log, reserve_mb=1e9))
+    assert "Copy the logs off" in failures(full)["card"]
+
+    monkeypatch.setattr(doctor, "_file_system", lambda _: "overlay")
+    ModelStore(config.models_folder).current.write_bytes(b"PK")
+    (supply := tmp_path / "class/power_supply/usb").mkdir(parents=True)
+    (supply / "online").write_text("1")
+    found = failures(config)
+    assert "lost at reboot" in found["card"]
+    assert "damaged" in found["model"]
+    assert "Unplug it" in found["charger"]
+
+
+def test_the_innermost_mount_gives_the_file_system(tmp_path):
+    (tmp_path / "mounts").write_text(f"root / overlay rw 0 0\n/dev/sda1 {tmp_path} ext4 rw 0 0\n")
+    assert doctor._file_system(tmp_path / "data", tmp_path / "mounts") == "ext4"
+    assert doctor._file_system(tmp_path.parent, tmp_path / "mounts") == "overlay"
+
+
+@pytest.fixture
+def client(config):
+    def serve():
+        with Service(config) as service:
+            service.run(stop)
+
+    stop, thread = threading.Event(), threading.Thread(target=serve)
+    thread.start()
+    try:
+        while thread.is_alive():
+            try:
+                client = Client(config.socket)
+                break
+            except NoService:
+                time.sleep(0.02)
+        with client:
+            while client.status()["watch"] is None:
+                time.sleep(0.05)
+            yield client
+    finally:
+        stop.set()
+        thread.join()
+
+
+def test_a_running_service_is_asked_and_takes_a_new_model_only_while_disarmed(config, client):
+    assert failures(config) == {}
+    store = ModelStore(config.models_folder, config.socket)
+    other = model_bytes(replace(small_model(), history=()))
+    client.arm()
+    client.await_armed()
+    with pytest.raises(MyomapError, match="armed"):
+        store.install(other, "other")
+    assert load_model(store.current).history
+
+    client.stop()
+    store.install(other, "other")
+    assert not load_model(store.current).history
+    assert client.status()["model"]["path"] == str(store.current)
