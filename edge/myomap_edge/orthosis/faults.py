@@ -109,8 +109,8 @@ FAULTS = {
     ),
     "motor setup": Fault(
         _CUT,
-        "A motor is not the model in the rig file, or did not take its limits.",
-        "Check the rig file, and update the motor's own firmware.",
+        "A motor is not the rig file's model, refused a limit, or reads an impossible angle.",
+        "Check the rig file and the motor's own firmware, then commission again.",
     ),
     "motor heat": Fault(_CUT, "A motor is too hot.", "Check the skin near it, and let it cool."),
     "motor battery": Fault(

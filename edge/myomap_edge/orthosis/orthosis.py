@@ -48,6 +48,8 @@ class Report(NamedTuple):
     """By its own button."""
     powered: bool = False
     battery_v: float | None = None
+    temperature_c: float | None = None
+    """Of its microcontroller."""
     wearer: str | None = None
     side: str | None = None
 

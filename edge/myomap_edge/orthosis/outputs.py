@@ -11,6 +11,8 @@ from typing import TextIO
 from myomap_edge.clock import Clock, SteppedClock
 from myomap_edge.errors import MyomapError
 from myomap_edge.orthosis.firmware_source import load_firmware_module
+from myomap_edge.orthosis.link import Link
+from myomap_edge.orthosis.motorised import MotorisedOrthosis
 from myomap_edge.orthosis.orthosis import COMMAND_S, Command, JointReport, Mode, Orthosis, Report
 from myomap_edge.orthosis.settings import Settings
 
@@ -23,6 +25,10 @@ def open_orthosis(spec: str, settings: Settings, clock: Clock) -> Orthosis:
         return VirtualOrthosis(settings, clock)
     if spec == "stdout":
         return JsonLinesOrthosis(settings, clock, sys.stdout)
+    if spec.startswith("serial:") and (port := spec.removeprefix("serial:")):
+        if isinstance(clock, SteppedClock):
+            raise MyomapError("Motors move only in real time. Leave out --fast.")
+        return MotorisedOrthosis(Link(port, clock), settings)
     if spec == "none":
         return NoOrthosis()
     raise MyomapError(f"The orthosis must be virtual, stdout, serial:PORT or none, not {spec}.")

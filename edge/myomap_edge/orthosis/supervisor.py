@@ -227,6 +227,7 @@ class Supervisor:
             "connected": self.report.connected,
             "powered": self.report.powered,
             "battery_v": self.report.battery_v,
+            "temperature_c": self.report.temperature_c,
             "joints": {
                 joint.name: {
                     **self.report.joints.get(joint.name, JointReport())._asdict(),

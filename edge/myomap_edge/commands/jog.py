@@ -1,0 +1,28 @@
+"""Move one joint at 5 degrees a second, for as long as the orthosis's arm button is held."""
+
+import argparse
+import sys
+from contextlib import closing
+
+from myomap_edge.clock import SystemClock
+from myomap_edge.command_line import number_between
+from myomap_edge.orthosis.fitting import jog
+from myomap_edge.orthosis.link import Link
+from myomap_edge.orthosis.settings import JOINTS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("joint", choices=JOINTS)
+    parser.add_argument(
+        "degrees", type=number_between(-180, 180), help="positive bends, or turns the palm up"
+    )
+    parser.add_argument("--port", required=True, help="the Pico's serial port")
+
+
+def run(args: argparse.Namespace) -> None:
+    print("Press the arm button and hold it. Let go to stop.", flush=True)
+    with closing(Link(args.port, SystemClock())) as link:
+        for angle_deg in jog(link, args.joint, args.degrees):
+            if sys.stdout.isatty():
+                print(f"{angle_deg:6.1f}", end="\r", flush=True)
+    print(f"The {args.joint} is held at {angle_deg:.0f} degrees. The stop switch frees it.")

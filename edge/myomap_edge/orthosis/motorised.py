@@ -1,0 +1,63 @@
+"""The orthosis with motors, behind its Pico."""
+
+from myomap_edge.errors import MyomapError
+from myomap_edge.orthosis.faults import FAULTS
+from myomap_edge.orthosis.link import PERIOD_S, UNFITTED, Device, Link, Status
+from myomap_edge.orthosis.orthosis import Command, Mode, Report
+from myomap_edge.orthosis.settings import Settings
+
+
+class MotorisedOrthosis:
+    has_motors = True
+
+    def __init__(self, link: Link, settings: Settings) -> None:
+        if settings.path is None:
+            raise MyomapError(
+                "Motors need the wearer's settings file. Write one, and give it with --settings."
+            )
+        self._link = link
+        link.limits = {joint.name: joint.limits for joint in settings.joints}
+
+    def report(self) -> Report:
+        link = self._link
+        link.poll()
+        device, status = link.device, link.status
+        if device is None or status is None:
+            return Report(connected=False, obstacle=link.problem)
+        absent = link.limits.keys() - device.joints.keys()
+        return Report(
+            joints={} if device.maintenance else status.joints,
+            obstacle=f"The settings move the {min(absent)}, but this orthosis has no motor there."
+            if absent
+            else describe_obstacle(device, status),
+            fault=status.fault,
+            armed=status.state == "armed",
+            powered=status.powered,
+            battery_v=status.battery_v,
+            temperature_c=status.temperature_c,
+            wearer=device.wearer,
+            side=device.side,
+        )
+
+    def send(self, command: Command) -> None:
+        if command.mode is Mode.MOVE:
+            self._link.send_speeds(command.mode, command.speeds_deg_s)
+        else:
+            self._link.send(command.mode)
+
+    def close(self) -> None:
+        if self._link.status:
+            self._link.send(Mode.HOLD)
+            self._link.clock.sleep(PERIOD_S)
+        self._link.close()
+
+
+def describe_obstacle(device: Device, status: Status) -> str | None:
+    """Why the Pico would not arm."""
+    if device.maintenance:
+        return "The orthosis is in maintenance mode. Take the jumper off, and plug it in again."
+    if status.obstacle == UNFITTED:
+        return "The orthosis has not been commissioned. Run `myomap-edge commission`."
+    if status.obstacle:
+        return f"{FAULTS[status.obstacle].cause} {FAULTS[status.obstacle].advice}"
+    return None
