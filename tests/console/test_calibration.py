@@ -80,7 +80,8 @@ def test_each_trial_is_on_disk_as_it_ends_and_a_maximum_has_no_label(tmp_path):
     labels = []
     while calibration.busy:
         feed.hold()
-        assert len(files := trial_files(calibration.sitting.folder)) == len(labels) + 1
+        files = trial_files(calibration.sitting.folder)
+        assert len(files) == len(labels) + 1
         labels.append([(event.task, event.effort) for event in read_edf(files[-1]).events])
     assert labels[:2] == [[("rest", None)], []]
     assert sorted(labels[2:]) == [[("flexion", 30)], [("rest", None)]]

@@ -21,7 +21,7 @@ _MAX_UNSAVED = 4
 
 
 class Sitting:
-    """Saves trials in order on `worker`, which has one thread, so that cues never wait for a card."""
+    """Saves trials on `worker`, which has one thread, so that cues never wait for the card."""
 
     def __init__(self, root: Path, kind: str, setup: Setup, worker: Executor) -> None:
         # Numbered, because a Pi in the field does not know the date.

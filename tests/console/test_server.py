@@ -1,0 +1,216 @@
+"""The console as a process, beside a real service."""
+
+import hashlib
+import json
+import signal
+import socket
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import islice
+from types import SimpleNamespace
+
+import pytest
+
+from myomap_edge.commands import main
+from myomap_edge.decoding.decoder import Decoder
+from myomap_edge.decoding.model_file import model_bytes
+from myomap_edge.service.client import Client
+from tests.console.processes import PROGRAMS, console, eventually
+from tests.console.rig import endless_rest, running_rig
+from tests.models import small_model
+
+
+@pytest.fixture(scope="module")
+def shared(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("console")
+    with running_rig(folder) as rig, console("--socket", folder / "service.sock") as page:
+        yield SimpleNamespace(rig=rig, page=page)
+
+
+@pytest.fixture
+def page(shared):
+    shared.page.post("close")
+    shared.page.post("stop")
+    shared.page.wait_for(lambda s: s["has_signal"] and not s["status"]["holds"])
+    return shared.page
+
+
+@pytest.fixture
+def rig(shared):
+    return shared.rig
+
+
+def arm(page, rig):
+    eventually(lambda: rig.state == "armed" or (page.post("arm") and False))
+
+
+def test_stop_has_taken_effect_when_it_is_answered(page, rig):
+    arm(page, rig)
+    assert page.request("POST", "/api/stop")[0] == 200
+    assert rig.state == "fault"
+
+
+def test_the_page_cannot_arm_an_output_that_has_motors(page, rig, monkeypatch):
+    monkeypatch.setattr(type(rig.service.orthosis), "has_motors", True)
+    status, text = page.post("arm")
+    assert (status, rig.state) == (409, "fault")
+    assert "Only the button" in text
+
+
+def test_cues_disarm_and_keep_it_disarmed_until_they_are_closed(page, rig):
+    arm(page, rig)
+    assert page.post("start/motion")[0] == 200
+    assert rig.state == "disarmed"
+    assert page.post("arm")[0] == page.post("start/donning")[0] == 409
+    page.post("close")
+    arm(page, rig)
+
+
+def test_cues_pause_when_no_page_shows_them_and_on_stop(page):
+    page.post("start/calibration", tasks=["flexion"])
+    page.wait_for(lambda s: s["activity"]["paused"], query="")
+    page.post("resume")
+    page.post("stop")
+    assert page.wait_for(lambda s: s)["activity"]["phase"] == "paused"
+
+
+def test_a_foreign_origin_or_host_changes_nothing(page, rig):
+    arm(page, rig)
+    for headers in ({"Origin": "http://other.example"}, {"Host": "other.example"}):
+        assert page.request("POST", "/api/start/motion", headers=headers)[0] == 403
+        assert page.request("GET", "/api/state", headers=headers)[0] == 403
+    assert rig.state == "armed"
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "body", "status"),
+    [
+        ("POST", "/api/note", b"x" * 20_000, 413),
+        ("POST", "/api/note", [b"x" * 20_000], 413),
+        ("POST", "/api/note", b"{", 400),
+        ("POST", "/api/note", b"\xff", 400),
+        ("POST", "/api/note", b"[" * 10_000, 400),
+        ("POST", "/api/note", b"[]", 409),
+        ("POST", "/api/note", b'{"text": 1}', 409),
+        ("POST", "/api/note", b'{"text": " "}', 409),
+        ("POST", "/api/start/target", b'{"repeats": 1e999}', 409),
+        ("POST", "/api/start/dance", b"", 409),
+        ("POST", "/api/keep", b"", 409),
+        ("POST", "/api/redo", b"", 409),
+        ("POST", "/api/demo", b"", 404),
+        ("POST", "/api/model", b"not a model", 409),
+        ("GET", "/api/stop", None, 405),
+        ("GET", "/api/state?channel=99999", None, 200),
+        ("GET", "/api/state?channel=-x", None, 200),
+        ("GET", "/api/recordings/..%2Flogs", None, 404),
+        ("GET", "/static/..%2Fserver.py", None, 404),
+    ],
+    ids=lambda value: f"{value!s:.24}",
+)
+def test_a_bad_request_gets_a_plain_answer(page, method, path, body, status):
+    got, _, headers = page.request(method, path, body)
+    assert got == status
+    assert "html" not in headers["Content-Type"]
+    assert headers["X-Content-Type-Options"] == "nosniff"
+
+
+def test_an_oversize_model_is_refused_before_it_is_sent(page):
+    assert page.request("POST", "/api/model", headers={"Content-Length": str(1 << 30)})[0] == 413
+
+
+def test_a_note_reaches_the_log_as_it_was_typed(page, rig):
+    text = '<script>"é"</script>\n{"kind": "end"}'
+    assert page.post("note", text=text)[0] == 200
+    assert [note["text"] for note in eventually(lambda: rig.events("note"))] == [text]
+
+
+def test_a_model_is_installed_only_while_disarmed_and_can_be_rolled_back(page, rig):
+    def in_use():
+        return rig.service.status()["model"]["checksum"]
+
+    first, second = (model_bytes(replace(small_model(), wearer=name)) for name in "ab")
+    arm(page, rig)
+    assert page.request("POST", "/api/model", first)[0] == 409
+    page.post("stop")
+    for content in (first, second):
+        assert page.request("POST", "/api/model", content)[0] == 200
+        assert in_use() == hashlib.sha256(content).hexdigest()
+    page.post("roll-back")
+    assert in_use() == hashlib.sha256(first).hexdigest()
+
+
+def test_many_clients_a_stalled_one_and_a_frozen_or_killed_console_cost_no_decision(tmp_path):
+    def let_signal_pass(duration_s):
+        wanted = len(rig.decisions) + 40 * duration_s
+        eventually(lambda: len(rig.decisions) >= wanted)
+
+    with ExitStack() as stack:
+        rig = stack.enter_context(running_rig(tmp_path))
+        page = stack.enter_context(console("--socket", tmp_path / "service.sock"))
+        page.wait_for(lambda s: s["has_signal"])
+        arm(page, rig)
+        deaf, mute = (stack.enter_context(socket.create_connection(page.address)) for _ in "12")
+        deaf.sendall(b"GET /static/grid.js HTTP/1.1\r\nHost: localhost\r\n\r\n" * 1000)
+        mute.sendall(b"POST /api/note HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\n{")
+        with ThreadPoolExecutor(20) as pool:
+            states = pool.map(lambda _: page.wait_for(lambda s: s["maps"], "channel=1"), range(100))
+            assert len(list(states)) == 100
+        assert page.post("note", text="still served")[0] == 200
+
+        page.process.send_signal(signal.SIGSTOP)
+        rig.pause_s = 0
+        try:
+            let_signal_pass(30)  # Several times what the socket holds.
+        finally:
+            page.process.kill()
+        let_signal_pass(1)
+        assert rig.state == "armed"
+    expected = islice(Decoder(small_model()).decode(endless_rest()), len(rig.decisions))
+    assert [d.time_s for d in rig.decisions] == pytest.approx([d.time_s for d in expected])
+
+
+def test_the_console_follows_the_service_through_a_restart_and_leaves_no_hold(tmp_path):
+    with console("--socket", tmp_path / "service.sock") as page:
+        assert eventually(lambda: "No service" in page.state()["problem"])
+        assert page.post("stop")[0] == 503
+        with running_rig(tmp_path):
+            page.wait_for(lambda s: s["has_signal"])
+            page.post("start/calibration", tasks=["flexion"])
+        eventually(lambda: page.state()["status"] is None)
+        with running_rig(tmp_path), Client(tmp_path / "service.sock") as client:
+            assert page.wait_for(lambda s: s["has_signal"])["activity"]["phase"] == "paused"
+            eventually(lambda: page.post("resume")[0] == 200)
+            assert client.status()["holds"]
+            page.process.kill()
+            eventually(lambda: not client.status()["holds"])
+
+
+def test_the_link_is_the_same_each_time_and_holds_the_token(tmp_path, capsys):
+    config = tmp_path / "service.toml"
+    config.write_text('version = 1\nsource = "activetwo"\ndata_folder = "data"\n')
+    for _ in range(2):
+        assert main(["console", "--config", str(config), "--host", "192.0.2.1", "--link"]) == 0
+    token = (tmp_path / "data" / "console-token").read_text().strip()
+    assert capsys.readouterr().out == f"http://192.0.2.1:8354/?token={token}\n" * 2
+
+
+def test_a_port_in_use_is_one_message(page, tmp_path):
+    options = ["--socket", tmp_path / "none", "--port", str(page.address[1])]
+    run = subprocess.run([PROGRAMS / "myomap-edge", "console", *options], capture_output=True)
+    assert run.returncode == 1
+    assert run.stderr.count(b"\n") == 1
+    assert b"another --port" in run.stderr
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_the_demo_leaves_nothing_behind(ending):
+    with console("--demo") as page:
+        page.wait_for(lambda s: s["has_signal"])
+        assert json.loads(page.request("GET", "/api/setup")[1])["simulated"]
+        page.process.send_signal(ending)
+        assert page.process.wait(60) == (-ending if ending == signal.SIGKILL else 0)
+        assert page.process.stdout.read() == ""  # It ends once no process holds the pipe.
+    assert not page.config.parent.exists()
