@@ -11,6 +11,7 @@ from myomap.training.fitting import fit_pipeline
 from myomap.training.train import train
 from myomap_edge.decoding.decoder import Decoder
 from myomap_edge.decoding.model_file import model_bytes, model_from_bytes
+from myomap_edge.decoding.montage import Grid, Montage
 from myomap_edge.decoding.windows import features_of
 from myomap_edge.errors import MyomapError, MyomapWarning
 from myomap_edge.recording.labels import Event
@@ -152,7 +153,7 @@ def test_near_target_leaves_out_windows_whose_torque_is_off():
     [
         ({"rate_hz": 2000}, "sampled at 2000 Hz"),
         ({"n_channels": 64}, "has 64 EMG channels"),
-        ({"montage": None}, "different grids"),
+        ({"montage": Montage("ring", (Grid("ring", (tuple(range(1, 33)),)),))}, "other grids"),
     ],
 )
 def test_recordings_that_do_not_match_are_refused(change, complaint):

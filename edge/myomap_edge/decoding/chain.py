@@ -8,6 +8,7 @@ from myomap_edge.decoding.filters import design_filter
 from myomap_edge.decoding.montage import Montage
 from myomap_edge.decoding.repair import RepairTable, Shift, repair_table
 from myomap_edge.errors import MyomapError
+from myomap_edge.recording.recording import Recording
 
 FEATURE_SETS = ("i", "icg", "ims", "icgms")
 MAX_WINDOW_S = 4.0
@@ -83,6 +84,16 @@ class Chain:
                 f"{name} has {n_channels} EMG channels, but the model needs "
                 f"{self.montage.n_channels} (montage {self.montage.name}). "
                 "Check that the two belong together."
+            )
+
+    def check_recording(self, recording: Recording) -> None:
+        """As `check_signal`, and refuse a recording that names other grids."""
+        self.check_signal(recording.name, recording.rate_hz, recording.n_channels)
+        own, needed = recording.montage or self.montage, self.montage
+        if [grid.channels for grid in own.grids] != [grid.channels for grid in needed.grids]:
+            raise MyomapError(
+                f"{recording.name} has other grids ({own.name}) than the model ({needed.name}). "
+                "If the file is wrong about them, give the right montage with --montage."
             )
 
 

@@ -23,7 +23,8 @@ def draw_demo(
     angles_deg: Mapping[str, Floats],
 ) -> None:
     figure = Figure(figsize=(11, 8.4), dpi=100, layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=[1, 1.05])
+    halves = figure.add_gridspec(2, 1)
+    above, below = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     time_s = np.array([decision.time_s for decision in decisions])
     firsts = {cue.task: cue for cue in reversed(cues) if cue.task != REST}
     shown = sorted(firsts.values(), key=lambda cue: cue.onset_s)

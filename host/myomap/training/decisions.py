@@ -26,15 +26,9 @@ COLUMNS = (
 def decode(model: Model, recording: Recording, *, watch: bool = True) -> Iterator[Decision]:
     """Every decision. As on the Pi, channels that go bad are repaired, unless `watch` is off."""
     chain = model.chain
-    chain.check_signal(recording.name, recording.rate_hz, recording.n_channels)
+    chain.check_recording(recording)
     if recording.duration_s < chain.window_s:
         raise MyomapError(f"{recording.name} is shorter than one window of {chain.window_s:.3f} s.")
-    own = recording.montage
-    if own and [g.channels for g in own.grids] != [g.channels for g in chain.montage.grids]:
-        raise MyomapError(
-            f"{recording.name} has other grids ({own.name}) than the model ({chain.montage.name}). "
-            "If the file is wrong about them, give the model's montage with --montage."
-        )
     if watch:
         return decode_watched(model, recording)
     return Decoder(model).decode(recording)

@@ -126,4 +126,5 @@ def near_target_windows(
     torque = np.abs(total[ends] - total[ends - n_samples]) / n_samples
     targets = [np.nan if e.effort is None or e.task == REST else e.effort for e in recording.events]
     target = np.array(targets, float)[labels]
-    return ~(np.abs(torque - target) > np.where(target <= 10, 5, 10))
+    off: Bools = np.abs(torque - target) > np.where(target <= 10, 5, 10)  # Not so with no target.
+    return ~off

@@ -101,18 +101,15 @@ def labelled_only(recordings: Sequence[Recording]) -> list[Recording]:
 
 
 def common_chain(recordings: Sequence[Recording], features: str, window_s: float) -> Chain:
-    first = recordings[0]
-    if first.montage is None:
-        raise MyomapError(f"{first.name} names no grid. Say where its channels lie with --montage.")
-    chain = design_chain(first.montage, first.rate_hz, features=features, window_s=window_s)
     for recording in recordings:
-        chain.check_signal(recording.name, recording.rate_hz, recording.n_channels)
-        wiring = recording.montage and [grid.channels for grid in recording.montage.grids]
-        if wiring != [grid.channels for grid in first.montage.grids]:
+        if recording.montage is None:
             raise MyomapError(
-                f"{recording.name} and {first.name} have different grids. "
-                "Train on one montage, or name it with --montage."
+                f"{recording.name} names no grid. Say where its channels lie with --montage."
             )
+        if recording is recordings[0]:
+            montage, rate_hz = recording.montage, recording.rate_hz
+            chain = design_chain(montage, rate_hz, features=features, window_s=window_s)
+        chain.check_recording(recording)
     if len(people := {recording.subject for recording in recordings} - {None}) > 1:
         warn(f"These are {len(people)} people: `myomap recalibrate` fits this group model to one.")
     return chain
