@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from myomap_edge.arrays import Bools, Floats, Ints
+from myomap_edge.arrays import Floats, Ints
 from myomap_edge.decoding.montage import AXES, Grid
 from myomap_edge.decoding.repair import Shift, resampling
 
 # The smaller the overlap, the easier it is to match by chance.
 _FARTHEST_SHARE = 1 / 3
-_COST_PER_ELECTRODE = 0.02
+_COSTS = (0.4, 0.05, 0.0)  # A polynomial in the share of the grid's length that is lost.
 _LEAST_CONTRAST = 0.03
 _FLIP_MARGIN = 0.08
 _CLEAR_MATCH = 0.85
@@ -55,7 +55,8 @@ def align(grid: Grid, trained: Floats, seen: Floats, pairing: Ints | None) -> Al
     def match(shift: Shift) -> float:
         rows, columns = resampling(grid, shift)
         overlap = np.outer(*map(_still_on_grid, grid.shape, shift * open_axes))
-        correlation = correlate((rows @ seen @ columns.T)[:, overlap], trained[:, overlap])
+        moved = (rows @ seen @ columns.T).reshape(len(seen), -1)
+        correlation = correlate(moved, trained.reshape(len(trained), -1), overlap.ravel())
         if pairing is not None:
             return float(np.average(correlation[np.arange(len(seen)), pairing], weights=weights))
         # Both ways, or a turn that lays all tasks on one trained map would do as well.
@@ -63,7 +64,7 @@ def align(grid: Grid, trained: Floats, seen: Floats, pairing: Ints | None) -> Al
         return float(explained + np.average(correlation.max(axis=0), weights=trained_weights)) / 2
 
     def merit(shift: Shift) -> float:
-        costs = np.abs(shift) * np.where(open_axes, _COST_PER_ELECTRODE, 1e-6)
+        costs = np.polyval(_COSTS, np.abs(shift) / grid.shape) * np.where(open_axes, 1, 1e-4)
         return match(shift) - float(costs.sum()) if (np.abs(shift) <= limits + 0.5).all() else -9
 
     whole = product(*(np.arange(-limit, limit + 1).tolist() for limit in limits))
@@ -91,18 +92,20 @@ def is_flipped(found: Alignment, trained: Floats, seen: Floats, pairing: Ints | 
     )
 
 
-def correlate(first: Floats, second: Floats) -> Floats:
+def correlate(first: Floats, second: Floats, weights: Floats | None = None) -> Floats:
     """Pearson's r of each row of `first` with each row of `second`. It is 0 for a constant row."""
-    centred = [rows - rows.mean(axis=1, keepdims=True) for rows in (first, second)]
+    weights = np.ones(first.shape[1]) if weights is None else weights
+    mean = weights[:, None] / weights.sum()
+    centred = [(rows - rows @ mean) * np.sqrt(weights) for rows in (first, second)]
     units = [rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-6) for rows in centred]
     correlation: Floats = units[0] @ units[1].T
     return correlation
 
 
-def _still_on_grid(length: int, offset: float) -> Bools:
+def _still_on_grid(length: int, offset: float) -> Floats:
+    """How much of each trained row or column the grid still covers."""
     source = np.arange(length) + offset
-    inside: Bools = (source >= -0.5) & (source <= length - 0.5)
-    return inside
+    return np.interp(source, [-1, 0, length - 1, length], [0, 1, 1, 0])
 
 
 def _smooth(grid: Grid, maps: Floats) -> Floats:

@@ -21,6 +21,8 @@ from myomap_edge.recording.recording import Recording
 
 _LEAST_MATCH = 0.7
 _LEAST_SENSITIVITY = 60.0
+# A later contraction lies further from the mean than the end of the same one does.
+_LATER_DISTANCE_RATIO = 1.15
 _ADVICE = "Record rest and every task for 5 s each."
 
 
@@ -58,6 +60,8 @@ def recalibrate(
     except MyomapError as error:
         raise MyomapError(f"{name}: {error}") from None
 
+    if not labelled and not missing:  # Knowing the tasks sharpens the estimate.
+        new, alignments = _realign(new, signal, refuse=False)
     rehearsal, _ = _realign(repaired, signal[seen], refuse=False)
     if not missing:
         rehearsal = blend(rehearsal, signal[seen], newcomer)
@@ -177,8 +181,11 @@ def _with_thresholds(model: Model, rehearsal: Model, held: Signal) -> Model:
     """Set rejection from the windows that the rehearsal had not seen."""
     features = features_of(rehearsal.chain, held.rms_uv)
     chosen, confidence, distance = rehearsal.classifier.judge(features)
+    distance = distance * _LATER_DISTANCE_RATIO
     right, old = chosen == held.tasks, model.classifier
     new = build_classifier(
         old.projection, old.means, old.covariance, confidence[right], distance[right]
     )
-    return replace(model, classifier=new)
+    # A few seconds hold few doubtful windows, so training keeps half the say.
+    doubt = np.sqrt((1 - old.min_confidence) * (1 - new.min_confidence))
+    return replace(model, classifier=replace(new, min_confidence=float(1 - doubt)))

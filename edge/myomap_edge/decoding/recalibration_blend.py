@@ -13,7 +13,7 @@ from myomap_edge.decoding.windows import features_of
 
 MIN_WINDOWS = 5
 _COVARIANCE_WEIGHT = 0.5
-_MEAN_WEIGHTS = (0.3, 0.85)
+_MEAN_WEIGHTS = (0.2, 0.85)
 # How far a task's mean moves between trials when nothing has changed, in rejection distances.
 _USUAL_MOVE = 0.25
 _UNKNOWN = np.empty(0)
