@@ -13,7 +13,7 @@ from myomap_edge.recording.recording import Auxiliary, Block
 MAX_DELAY_S = 0.1
 """Signal older than this is dropped, and silence for `SILENT_SHARE` of it is a fault."""
 SILENT_SHARE = 0.6
-BLOCK_S = 0.016
+BLOCK_S = 0.02
 """The length of a block where we can choose. Shorter ones cost wake-ups, longer ones delay."""
 
 

@@ -55,7 +55,8 @@ class Field:
             return raw.view(f"{order}{'i' if self.signed else 'u'}{self.n_bytes}")
         spare = 32 - (self.bits or 24)
         top = words << (spare - shift)
-        return (top.view(np.int32) if self.signed else top) >> spare
+        numbers: Ints = (top.view(np.int32) if self.signed else top) >> spare
+        return numbers
 
 
 class Mark(NamedTuple):
@@ -116,16 +117,28 @@ class Framer:
                 if not locked:
                     break
             rows = stream[: len(stream) // size * size].reshape(-1, size)
-            fits = self._fit(rows, 1)
-            n_good = len(fits) if fits.all() else int(fits.argmin())
+            n_pairs = n_good = max(len(rows) - 1, 0)
+            if not self._plainly_fit(rows):
+                n_good = int(np.append(self._fit(rows, 1), False).argmin())
             stream = stream[n_good * size :]
             if n_good:
                 found.append(Frames(rows[:n_good], len(stream), self._n_skipped))
-            self._n_skipped = None if n_good == len(fits) else 0
+            self._n_skipped = None if n_good == n_pairs else 0
             if self._n_skipped is None:
                 break
         self._rest = stream.tobytes()
         return found
+
+    def _plainly_fit(self, rows: Bytes) -> bool:
+        """The usual case, in few numpy calls: they are slow just after a sleep."""
+        if self._layout.marks:
+            marks = rows.take(self._mark_offsets, axis=1) & self._mark_masks
+            if marks.tobytes() != self._mark_values.tobytes() * len(rows):
+                return False
+        if self._layout.counter and len(rows):
+            counts = self._layout.counter.read(rows)[:, 0].tolist()
+            return bool(counts == list(range(counts[0], counts[0] + len(counts))))
+        return True
 
     def _fit(self, rows: Bytes, step: int) -> Bools:
         """Whether each row fits the one `step` rows later."""

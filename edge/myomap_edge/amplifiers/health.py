@@ -1,5 +1,7 @@
 """Catching signal that is frozen or saturated as a whole, before any filter hides it."""
 
+import math
+
 import numpy as np
 
 from myomap_edge.amplifiers.amplifier import Facts
@@ -23,17 +25,18 @@ class Health:
     def __init__(self, facts: Facts) -> None:
         self._limit = max(MIN_FAULT_SAMPLES, round(FAULT_AFTER_S * facts.rate_hz))
         self._memory = round(SATURATION_MEMORY_S * facts.rate_hz)
-        self._rails_uv = None
+        self._rails_uv = -math.inf, math.inf
         if facts.range_uv:
             low, high = facts.range_uv
             self._rails_uv = low + RAIL_MARGIN * (high - low), high - RAIL_MARGIN * (high - low)
+        self._nearer_rail_uv = min(-self._rails_uv[0], self._rails_uv[1])
         self._last = b""
         self._n_still = self._n_saturated = self._n_clear = 0
 
     def check(self, emg_uv: Floats) -> Notice | None:
         """The fault as of the last of these samples. Sound signal costs a look at that one."""
         self._count_still(emg_uv)
-        if self._n_saturated or self._saturated(emg_uv[-1:])[0]:
+        if self._n_saturated or self._touches_rail(emg_uv[-1]):
             where = np.flatnonzero(self._saturated(emg_uv))
             self._n_saturated += len(where)
             self._n_clear += len(emg_uv)
@@ -57,14 +60,14 @@ class Health:
         else:
             self._n_still = len(emg_uv) + (self._n_still if before == self._last else -1)
 
+    def _touches_rail(self, sample_uv: Floats) -> bool:
+        return bool(np.fmax.reduce(np.abs(sample_uv)) >= self._nearer_rail_uv)
+
     def _saturated(self, emg_uv: Floats) -> Bools:
         """Samples with over half of the channels at a rail. Unfitted ones read 0 and don't vote."""
-        if self._rails_uv is None:
-            return np.zeros(len(emg_uv), bool)
         at_rail = (emg_uv <= self._rails_uv[0]) | (emg_uv >= self._rails_uv[1])
-        if not at_rail.any():
-            return np.zeros(len(emg_uv), bool)
-        return 2 * at_rail.sum(1) > (at_rail | (emg_uv != 0)).sum(1)  # type: ignore[no-any-return]
+        most: Bools = 2 * at_rail.sum(1) > (at_rail | (emg_uv != 0)).sum(1)
+        return most
 
 
 def fault_notices(before: Notice | None, after: Notice | None) -> list[Notice]:

@@ -25,6 +25,8 @@ BUFFER_BYTES = 8 << 20
 PIPE_BYTES = 1 << 20
 READ_TIMEOUT_S = 0.2
 STOP_TIMEOUT_S = 4.0
+PRIORITY = 45
+"""Above the control process, and below the kernel's interrupt threads."""
 
 _HEADER = struct.Struct("<QdBI")  # Serial number, arrival, incident (0 for data), length.
 _INCIDENTS = (None, *Incident)
@@ -54,12 +56,14 @@ class Outbox:
             self._n_waiting_bytes -= len(self._waiting.popleft())
 
     def flush(self) -> None:
-        with contextlib.suppress(BlockingIOError):
-            while self._unfinished or self._waiting:
-                if not self._unfinished:
-                    self._unfinished = self._waiting.popleft()
-                    self._n_waiting_bytes -= len(self._unfinished)
+        while self._unfinished or self._waiting:
+            if not self._unfinished:
+                self._unfinished = self._waiting.popleft()
+                self._n_waiting_bytes -= len(self._unfinished)
+            try:
                 self._unfinished = self._unfinished[os.write(self._descriptor, self._unfinished) :]
+            except BlockingIOError:
+                return
 
 
 class Inbox:
@@ -99,8 +103,9 @@ class Inbox:
 class ReaderProcess:
     """The consumer's handle on the reader. A reader that dies is replaced."""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, link: Link, batch_bytes: int = 0) -> None:
+        """Reads are joined until they make `batch_bytes`, so that the consumer wakes less often."""
+        self._orders = pickle.dumps((link, batch_bytes))
         self._spawn()
 
     def _spawn(self) -> None:
@@ -119,7 +124,7 @@ class ReaderProcess:
             fcntl.fcntl(self._output, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
         self._inbox = Inbox(self._output.fileno())
         self._respawn_at_s: float | None = None
-        self._request(pickle.dumps(self._link))
+        self._request(self._orders)
 
     def _request(self, message: bytes) -> None:
         with contextlib.suppress(BrokenPipeError):  # `take` will find that it has died.
@@ -162,13 +167,23 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with open(0, "rb", buffering=0, closefd=False) as requests:
-        pump = Pump(pickle.load(requests), SystemClock())
-    outbox = Outbox(os.dup(1))
+        link, batch_bytes = pickle.load(requests)
+    pump, outbox, batch = Pump(link, SystemClock()), Outbox(os.dup(1)), Chunk(0.0)
     os.dup2(2, 1)  # Whatever a library prints must stay out of the pipe.
+    with contextlib.suppress(AttributeError, OSError):  # The control process warns if it cannot.
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(PRIORITY))
     gc.freeze()
     with contextlib.closing(pump), contextlib.suppress(BrokenPipeError):
         while True:
-            for chunk in pump.take(READ_TIMEOUT_S):
+            chunk = next(iter(pump.take(READ_TIMEOUT_S)), None)
+            if chunk and chunk.data:
+                batch = Chunk(chunk.arrival_s, batch.data + chunk.data)
+                if len(batch.data) < batch_bytes:
+                    continue
+            if batch.data:
+                outbox.put(batch)
+                batch = Chunk(0.0)
+            if chunk and chunk.notice:
                 outbox.put(chunk)
             outbox.flush()
             if select.select([0], [], [], 0)[0]:

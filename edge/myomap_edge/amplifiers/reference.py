@@ -47,7 +47,8 @@ class Reference:
             level += change[:, self._sound].mean(1)
         self._level = float(level[-1])
         shifted = counts - np.rint(level).astype(np.int32)[:, None] * self._live[:n_emg]
-        return np.clip(shifted, -self._full_scale, self._full_scale - 1)  # type: ignore[no-any-return]
+        clipped: Ints = np.clip(shifted, -self._full_scale, self._full_scale - 1)
+        return clipped
 
     def _judge(self, every: Ints, change: Ints) -> tuple[Bools, Bools]:
         """Which electrodes are neither flat nor clipped, and which of those are not wild."""

@@ -38,6 +38,7 @@ class Driver:
     formats: Sequence[Format]
     usb: UsbDevice | None = None
     wait_s: float = WAIT_S
+    batch_bytes: int = 0
 
 
 def open_source(
@@ -67,7 +68,7 @@ def open_source(
     if os.name != "posix":
         raise MyomapError(f"{spec}: amplifiers are read on Linux and macOS only. Use lsl:NAME.")
     wait_s = driver.wait_s if wait_s is None else wait_s
-    reader = ReaderProcess(driver.link)
+    reader = ReaderProcess(driver.link, driver.batch_bytes)
     feed = WireFeed(
         driver.name, reader, driver.formats, clock, wait_s=wait_s, n_channels=n_channels
     )
@@ -139,7 +140,12 @@ def _usb_driver(device: UsbDevice, formats: Sequence[Format], options: Table) ->
         from myomap_edge.amplifiers.queued_usb_link import QueuedUsbLink
 
         link = QueuedUsbLink(device)
-    return Driver(str(device), link, formats, device)
+    # A little under a block, so that a read of whole packets that nearly makes one goes at once.
+    return Driver(str(device), link, formats, device, batch_bytes=int(0.8 * _block_bytes(formats)))
+
+
+def _block_bytes(formats: Sequence[Format]) -> int:
+    return int(BLOCK_S * min(form.rate_hz * form.layout.frame_bytes for form in formats))
 
 
 def _tcp_driver(kind: str, address: str, options: Table) -> Driver:
@@ -165,14 +171,13 @@ def _tcp_driver(kind: str, address: str, options: Table) -> Driver:
     except ValueError:
         whose = "this machine's" if device.connects_to_host else "the amplifier's"
         raise options.error(f"write {kind}://HOST:PORT, with {whose} address") from None
-    bytes_per_s = min(form.rate_hz * form.layout.frame_bytes for form in device.formats)
     link = TcpLink(
         device.name,
         host,
         port,
         device.start_command,
         device.stop_command,
-        int(BLOCK_S * bytes_per_s),
+        _block_bytes(device.formats),
         listens=device.connects_to_host,
     )
     wait_s = WIRELESS_WAIT_S if device.connects_to_host else WAIT_S

@@ -1,6 +1,7 @@
 """The Amplifier that all live drivers share: fresh blocks, with every loss counted and named."""
 
 import collections
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,10 +56,14 @@ class Stream:
         self._status = Status()
         self._fault: Notice | None = None
         self._dropped = self._restarted = False
-        self._fresh_s = self._restart_s = clock.now_s()
+        self._fresh_s = self._restart_s = -math.inf
+        self._zero = 0
 
     def read(self, timeout_s: float) -> LiveBlock:
         give_up_s = self._clock.now_s() + timeout_s
+        if self._fresh_s == -math.inf:  # Silence counts from the first read.
+            self._fresh_s = self._clock.now_s()
+        self._drop_stale(self._clock.now_s())
         while True:
             silent_s = self._fresh_s + SILENT_SHARE * self._max_delay_s
             if not self._pieces:
@@ -127,8 +132,10 @@ class Stream:
     def _deliver(self) -> LiveBlock:
         """Join the waiting pieces, as far as the next gap that is too long to bridge."""
         piece = self._pieces.popleft()
-        n_lost = piece.first - (self._last.end if self._last else 0)
-        after_gap = n_lost > 0 and (not self._last or n_lost > self._max_bridge or self._restarted)
+        if self._last is None:  # What came before anyone was reading is no loss.
+            self._zero, self._dropped = piece.first, False
+        n_lost = piece.first - self._last.end if self._last else 0
+        after_gap = n_lost > (0 if self._restarted else self._max_bridge)
         if self._restarted:
             self._notices.append(Notice(Incident.RECONNECTED, "The amplifier was started again."))
         if self._dropped:
@@ -176,7 +183,7 @@ class Stream:
     def _block(self, piece: _Piece, after_gap: bool = False, n_lost: int = 0) -> LiveBlock:
         notices, self._notices = tuple(self._notices), []
         return LiveBlock(
-            piece.first / self.facts.rate_hz,
+            (piece.first - self._zero) / self.facts.rate_hz,
             piece.emg_uv,
             piece.auxiliary,
             after_gap,

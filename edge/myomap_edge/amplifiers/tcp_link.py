@@ -28,11 +28,13 @@ class TcpLink:
 
     def __post_init__(self) -> None:
         self._socket: socket.socket | None = None
+        self._space = bytearray()
 
     def __str__(self) -> str:
         return f"{self.name} at {self.host} port {self.port}"
 
     def start(self) -> None:
+        self._space = bytearray(MAX_READ_BYTES)
         self._socket = self._accept() if self.listens else self._connect()
         try:
             self._socket.settimeout(CONNECT_TIMEOUT_S)
@@ -86,14 +88,14 @@ class TcpLink:
         assert self._socket is not None
         try:
             select.select([self._socket], [], [], timeout_s)
-            data = self._socket.recv(MAX_READ_BYTES)
+            n_bytes = self._socket.recv_into(self._space)
         except BlockingIOError:
             return b""
         except OSError as error:
             raise self._lost(error) from error
-        if not data:
+        if not n_bytes:
             raise self._lost("it hung up")
-        return data
+        return memoryview(self._space)[:n_bytes].tobytes()
 
     def _lost(self, cause: object) -> LinkError:
         return LinkError(f"The {self} was lost ({cause}). Check its power and the network.")

@@ -18,7 +18,7 @@ Signal: TypeAlias = Callable[[int], Floats | tuple[Floats, Floats]]
 input. Fewer than n ends the signal. Inputs that it does not fill read 0."""
 
 FAULTS = (Incident.SILENT, Incident.UNPLUGGED, Incident.FROZEN, Incident.SATURATED)
-MAX_CATCH_UP_S = 1.0
+MAX_CATCH_UP_S = 2.0
 
 
 def play(recording: Recording, *, repeat: bool = False) -> Signal:
@@ -60,7 +60,7 @@ class Emulator:
         self.finished = False
         self.n_overrun_bytes = 0
         self.clock = clock
-        self._signal = signal
+        self.signal = signal
         self._buffer_bytes = buffer_bytes
         self._buffer = bytearray()
         self._format: Format | None = None
@@ -150,7 +150,7 @@ class Emulator:
         return data
 
     def _frames(self, form: Format, n_frames: int) -> Bytes:
-        given = self._signal(n_frames)
+        given = self.signal(n_frames)
         emg_uv, extra = given if isinstance(given, tuple) else (given, None)
         if len(emg_uv) < n_frames:
             # A driver passes a frame on when the next one fits it, so send one more.

@@ -12,9 +12,16 @@ from myomap_edge.amplifiers.wire import Format
 from myomap_edge.clock import SystemClock
 from myomap_edge.errors import MyomapError
 from myomap_edge.simulation.amplifier_emulator import Emulator, Signal
+from myomap_edge.simulation.amplifier_signals import resample
 
 LOOPBACK = "127.0.0.1"
-DEVICES = ("quattrocento", "sessantaquattro", "sessantaquattro+", "muovi", "muovi+")
+DEVICES = {
+    "quattrocento": otb.quattrocento(),
+    "sessantaquattro": otb.sessantaquattro(),
+    "sessantaquattro+": otb.sessantaquattro(),
+    "muovi": otb.muovi(),
+    "muovi+": otb.muovi(),
+}
 BUFFER_BYTES = 1 << 20
 SEND_EVERY_S = 0.008
 POLL_S = 0.05
@@ -48,12 +55,16 @@ class TcpEmulator:
     A Quattrocento listens on `port`. The others connect to it, and keep trying. 0 picks a free one.
     """
 
-    def __init__(self, device: str, signal: Signal, port: int = 0) -> None:
+    def __init__(
+        self, device: str, signal: Signal, port: int = 0, *, signal_rate_hz: float | None = None
+    ) -> None:
+        """Given `signal_rate_hz`, the signal is resampled if the host asks for another rate."""
+        self._signal, self._signal_rate_hz = signal, signal_rate_hz
         self.emulator = Emulator(signal, SystemClock(), BUFFER_BYTES)
         self.commands: list[bytes] = []
         """The latest that the host sent."""
         self._device = device
-        self._command_bytes = {"q": 40, "s": 2, "m": 1}[device[0]]
+        self._command_bytes = len(DEVICES[device].start_command)
         self._server: socket.socket | None = None
         if device == "quattrocento" or port == 0:
             try:
@@ -97,6 +108,12 @@ class TcpEmulator:
         self._server.settimeout(POLL_S)
         return self._server.accept()[0]
 
+    def _start(self, form: Format) -> None:
+        self.emulator.signal, from_hz = self._signal, self._signal_rate_hz
+        if from_hz and from_hz != form.rate_hz:
+            self.emulator.signal = resample(self._signal, from_hz, form.rate_hz)
+        self.emulator.start(form)
+
     def _converse(self, connection: socket.socket) -> None:
         emulator, heard, unsent = self.emulator, b"", b""
         connection.setblocking(False)
@@ -113,7 +130,7 @@ class TcpEmulator:
                 self.commands = [*self.commands[-255:], command]
                 with contextlib.suppress(ValueError):
                     if form := obey(self._device, command):
-                        emulator.start(form)
+                        self._start(form)
                     elif self._server:
                         emulator.stop()
                         unsent = b""

@@ -1,0 +1,92 @@
+"""Why an amplifier gives no signal, and how to mend that."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import usb.backend.libusb1
+import usb.core
+
+from myomap_edge.amplifiers.amplifier import Facts
+from myomap_edge.amplifiers.link import LinkError, Pump
+from myomap_edge.amplifiers.sources import Driver, find_driver, open_source, split_source
+from myomap_edge.amplifiers.usb_link import NO_LIBUSB, UsbDevice, UsbLink
+from myomap_edge.amplifiers.wire import SwitchedOffError, WireFeed
+from myomap_edge.clock import Clock, SystemClock
+from myomap_edge.errors import MyomapError
+
+WAIT_S = 3.0
+
+
+class Finding(NamedTuple):
+    name: str
+    ok: bool
+    seen: str
+    advice: str = ""
+
+
+def diagnose_amplifier(
+    source: str = "activetwo", *, backend: Any = None, clock: Clock | None = None
+) -> list[Finding]:
+    """Check each step on the way to signal, as far as the first that fails.
+
+    For USB the steps are "libusb", "plugged in", "access" and "signal". Other sources have only
+    the last. The device is started and stopped again. `backend` replaces libusb.
+    """
+    try:
+        if split_source(source)[0] in ("activetwo", "usb"):
+            driver = find_driver(source)
+            assert driver.usb is not None
+            return list(_usb_steps(driver, driver.usb, backend, clock or SystemClock()))
+        with contextlib.closing(open_source(source)) as amplifier:
+            return [_streaming(amplifier.facts)]
+    except MyomapError as error:
+        return [_failed("signal", error)]
+
+
+def _usb_steps(driver: Driver, device: UsbDevice, backend: Any, clock: Clock) -> Iterator[Finding]:
+    backend = backend or usb.backend.libusb1.get_backend()
+    if backend is None:
+        yield Finding("libusb", False, "libusb 1.0 is missing, or cannot start.", NO_LIBUSB)
+        return
+    yield Finding("libusb", True, "libusb is installed.")
+
+    ids = [(d.idVendor, d.idProduct) for d in usb.core.find(find_all=True, backend=backend)]
+    if (device.vendor_id, device.product_id) not in ids:
+        others = ", ".join(f"{vendor:04x}:{product:04x}" for vendor, product in ids) or "none"
+        seen = f"{device} is not plugged in. USB devices: {others}."
+        yield Finding("plugged in", False, seen, "Plug it in, or name another with --source.")
+        return
+    yield Finding("plugged in", True, f"{device} is plugged in.")
+
+    link = UsbLink(device, backend)
+    try:
+        link.start()
+    except LinkError as error:
+        yield _failed("access", error)
+        return
+    finally:
+        link.stop()
+    yield Finding("access", True, "This user may open it.")
+
+    try:
+        feed = WireFeed(driver.name, Pump(link, clock), driver.formats, clock, wait_s=WAIT_S)
+    except SwitchedOffError:
+        seen = f"{device} is plugged in, but seems switched off: nothing came in {WAIT_S:g} s."
+        yield Finding("signal", False, seen, "Switch it on, and check its battery and leads.")
+    except MyomapError as error:
+        yield _failed("signal", error)
+    else:
+        feed.close()
+        yield _streaming(feed.facts)
+
+
+def _failed(name: str, error: Exception) -> Finding:
+    """Our messages give the cause in their first sentence, and then what to do."""
+    seen, stop, advice = str(error).partition(". ")
+    return Finding(name, False, seen + stop.strip(), advice)
+
+
+def _streaming(facts: Facts) -> Finding:
+    seen = f"{facts.name} sends {facts.n_channels} EMG channels at {facts.rate_hz:g} Hz."
+    return Finding("signal", True, seen)
