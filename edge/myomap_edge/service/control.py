@@ -17,6 +17,7 @@ from myomap_edge.decoding.model import Model
 from myomap_edge.decoding.repair import RepairTable
 from myomap_edge.orthosis import faults
 from myomap_edge.orthosis.supervisor import TICK_S, Supervisor
+from myomap_edge.recording.edf_writer import FINE_STEP_UV
 from myomap_edge.recording.recording import Block
 from myomap_edge.service.messages import Message, Notice, Signal
 from myomap_edge.service.wire import Json
@@ -49,8 +50,8 @@ class ControlLoop:
         """The last thing that the amplifier said."""
         self.time_s = 0.0
         """The signal time of the next sample."""
-        self.step_uv: float | None = None
-        """If set, samples are rounded to whole steps, so that a log can hold them exactly."""
+        self.rounds = False
+        """Whether samples that are not counts are first brought to what a log can hold."""
         self._supervisor, self._clock, self._publish = supervisor, clock, publish
         self._decoding: tuple[Amplifier, Decoder] | None = None
         self._unpublished: list[LiveBlock] = []
@@ -155,8 +156,8 @@ class ControlLoop:
     def _decode(self, decoder: Decoder, block: LiveBlock, rate_hz: float) -> list[Decision]:
         if not len(block.emg_uv):
             return []
-        if self.step_uv:
-            block = replace(block, emg_uv=np.rint(block.emg_uv / self.step_uv) * self.step_uv)
+        if self.rounds:
+            block = replace(block, emg_uv=_loggable(block.emg_uv))
         if self._fresh:
             block, self._fresh = replace(block, after_gap=True), False
         if block.after_gap:
@@ -169,3 +170,10 @@ class ControlLoop:
         if self._publish:
             self._unpublished.append(block)
         return decisions
+
+
+def _loggable(emg_uv: Floats) -> Floats:
+    """Whole steps of a BDF file. What is beyond its 262 mV is no signal from skin."""
+    held_uv = np.where(np.abs(emg_uv) < (2**23 - 1) * FINE_STEP_UV, emg_uv, np.float32("nan"))
+    rounded_uv: Floats = np.rint(held_uv / FINE_STEP_UV) * FINE_STEP_UV
+    return rounded_uv

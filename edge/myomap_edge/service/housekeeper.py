@@ -83,7 +83,8 @@ class Housekeeper:
         self._health_s = -math.inf
 
     def _take_signal(self, signal: Signal) -> None:
-        assert self._setup and self._watch
+        if not (self._setup and self._watch):
+            return  # These samples were gathered for the housekeeper before this one.
         self._at_s, emg_uv = signal.at_s, signal.block.emg_uv
         if self._journal:
             self._journal.signal(signal, self._chain)
@@ -114,6 +115,8 @@ class Housekeeper:
     def _take_notice(self, notice: Notice) -> None:
         kind, fields = notice.kind, notice.fields
         self._at_s = max(self._at_s, notice.at_s or 0)
+        if self._journal and kind == "end":
+            self._journal.maps(self._at_s)
         if self._journal and kind == "command":
             self._journal.command(self._at_s, fields)
         elif self._journal and kind == "dropped":

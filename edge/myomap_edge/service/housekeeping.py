@@ -17,7 +17,6 @@ from datetime import UTC, datetime
 from myomap_edge.clock import Clock
 from myomap_edge.decoding.repair import RepairTable
 from myomap_edge.orthosis import faults
-from myomap_edge.orthosis.settings import Settings
 from myomap_edge.orthosis.supervisor import Supervisor
 from myomap_edge.service import wire
 from myomap_edge.service.config import Config
@@ -36,7 +35,7 @@ _FAULTS = (faults.BAD_ELECTRODES, faults.BATTERY, faults.HEAT, faults.CHARGER)
 _NO_FINDINGS: Json = dict.fromkeys(("watch", "fatigue", "power", "log"))
 
 
-def brief_for(config: Config, settings: Settings, *, flat_out: bool) -> Json:
+def brief_for(config: Config, *, flat_out: bool) -> Json:
     """All that a housekeeper needs. `start` is the log's first event, and so names no file."""
     scheme = config.source.partition(":")[0]
     return {
@@ -47,9 +46,6 @@ def brief_for(config: Config, settings: Settings, *, flat_out: bool) -> Json:
             "myomap": VERSION,
             "source": scheme,
             "orthosis": config.orthosis.partition(":")[0],
-            "joints": [
-                asdict(joint) | {"limits": joint.limits._asdict()} for joint in settings.joints
-            ],
             "raw": config.log.raw,
             "adaptation": config.adaptation,
             "flat_out": flat_out,

@@ -17,7 +17,7 @@ from myomap_edge.service.wire import Json
 OWN_KINDS = frozenset(
     {"log", "start", "setup", "signal_file", "restart", "repair", "adaptation", "dropped", "end"}
     | {"decision", "command", "joints", "maps", "state", "fault", "request", "warning"}
-    | {"amplifier", "electrodes", "fatigue", "power", "card"}
+    | {"amplifier", "electrodes", "fatigue", "power", "card", "settings"}
 )
 """The kinds of event that no client may write."""
 _JOINTS_S = 0.2

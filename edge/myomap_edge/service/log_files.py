@@ -18,7 +18,7 @@ from myomap_edge.service.messages import Setup, Signal
 
 FORMAT = "myomap log"
 FORMAT_VERSION = 1
-EVENT_BYTES_PER_HOUR = 35e6
+EVENT_BYTES_PER_HOUR = 40e6
 _RETRY_S = 10.0
 
 
@@ -183,7 +183,7 @@ class LogFiles:
             setup.montage.n_channels,
             montage=setup.montage,
             uv_per_count=setup.uv_per_count,
-            range_uv=setup.range_uv,
+            range_uv=setup.range_uv if setup.uv_per_count else None,
             auxiliary=setup.auxiliary,
             auxiliary_limits=setup.auxiliary_limits,
             simulated=setup.simulated,

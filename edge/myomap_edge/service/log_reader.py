@@ -51,15 +51,20 @@ def _folder(path: Path) -> Path:
 
 
 class Log:
+    """`path` is a run's folder, or a folder of runs, of which the last is taken."""
+
     def __init__(self, path: PathLike) -> None:
         self.folder = _folder(Path(path))
         self.n_damaged = 0
         """The lines that the last pass through `events` could not read."""
         if is_log(path):
             return
-        if runs := sorted(file.parent for file in self.folder.glob(f"*/{FIRST_FILE}")):
-            raise MyomapError(f"{path} holds {len(runs)} logs. Name one, such as {runs[-1]}.")
-        raise MyomapError(f"{path} is not a log. Name a run's folder, which holds {FIRST_FILE}.")
+        runs = sorted(file.parent for file in self.folder.glob(f"run-*/{FIRST_FILE}"))
+        if not runs:
+            raise MyomapError(f"{path} is not a log. Name a run's folder, with its {FIRST_FILE}.")
+        self.folder = runs[-1]
+        if len(runs) > 1:
+            warn(f"{path} holds {len(runs)} logs. This is the last, {self.folder.name}.")
 
     def events(self, *, decisions: bool = True) -> Iterator[Json]:
         """Every readable event, in the order written. Without `decisions` it is much quicker."""

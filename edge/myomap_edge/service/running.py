@@ -15,7 +15,6 @@ from myomap_edge.errors import MyomapError, warn
 from myomap_edge.orthosis.outputs import open_orthosis
 from myomap_edge.orthosis.settings import default_settings, load_settings
 from myomap_edge.orthosis.supervisor import Supervisor
-from myomap_edge.recording.edf_writer import FINE_STEP_UV
 from myomap_edge.service.config import Config
 from myomap_edge.service.control import ControlLoop
 from myomap_edge.service.housekeeping import Housekeeping, brief_for
@@ -110,11 +109,10 @@ class Service:
             opened.callback(amplifier.close)
         setup = amplifier and self._start(amplifier, self._loaded)
         # Last, so that a run that cannot start leaves no log.
-        brief = brief_for(config, settings, flat_out=flat_out)
+        brief = brief_for(config, flat_out=flat_out)
         self._housekeeping = Housekeeping(brief, self.supervisor, clock)
-        if amplifier and setup:
-            self._publish(setup)
-            self._log_labels(amplifier)
+        if setup:
+            self._announce(setup)
 
     def __enter__(self) -> Self:
         return self
@@ -155,7 +153,7 @@ class Service:
         if self._awaited and not self._amplifier:
             self._await_amplifier(self._awaited)
         if self._housekeeping.replace_if_lost() and self._amplifier:
-            self._publish(self._start(self._amplifier, self._loaded))
+            self._announce(self._start(self._amplifier, self._loaded))
         now_s = self._clock.now_s()
         # Sent with decisions where there are any, so that readers wake once for both.
         if now_s - self._status_s >= STATUS_S * (1 if decisions else 2):
@@ -208,18 +206,24 @@ class Service:
         problem = awaited.problem
         if amplifier := awaited.poll(self._n_channels()):
             self._opened.callback(amplifier.close)
-            self._publish(self._start(amplifier, self._loaded))
-            self._log_labels(amplifier)
+            self._announce(self._start(amplifier, self._loaded))
         elif awaited.problem != problem:
             self.loop.notice("warning", message=f"{awaited.problem} Waiting for it.")
 
-    def _log_labels(self, amplifier: Amplifier) -> None:
-        for event in amplifier.facts.events:
-            self.loop.notice("cue", **vars(event))
+    def _announce(self, setup: Setup) -> None:
+        self._publish(setup)
+        settings = self.supervisor.settings  # Default ones follow the model.
+        joints = [vars(joint) | joint.limits._asdict() for joint in settings.joints]
+        joints = [{k: v for k, v in joint.items() if k != "limits"} for joint in joints]
+        named = {k: v for k, v in vars(settings).items() if k != "path"}
+        self.loop.notice("settings", **(named | {"joints": joints}))
+        if self._amplifier and setup.number == 1:
+            for event in self._amplifier.facts.events:
+                self.loop.notice("cue", **vars(event))
 
     def _use_model(self, loaded: LoadedModel) -> None:
         if self._amplifier:
-            self._publish(self._start(self._amplifier, loaded))
+            self._announce(self._start(self._amplifier, loaded))
         else:
             self.supervisor.set_model(loaded.model)
         self._loaded = loaded
@@ -230,8 +234,8 @@ class Service:
         if montage is None:
             raise MyomapError(f"{facts.name} names no montage. Give a model, or --montage.")
         self.loop.start(amplifier, loaded.model if loaded else design_chain(montage, facts.rate_hz))
-        if self._config.logs_folder and self._config.log.raw and not facts.uv_per_count:
-            self.loop.step_uv = FINE_STEP_UV
+        logs_raw = bool(self._config.logs_folder and self._config.log.raw)
+        self.loop.rounds = logs_raw and not facts.uv_per_count
         self._amplifier, self._decision = amplifier, None
         self._n_setups += 1
         return Setup(

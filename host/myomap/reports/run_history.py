@@ -1,0 +1,115 @@
+"""A run's log, gathered into what its report shows."""
+
+from array import array
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from myomap_edge.arrays import Floats
+from myomap_edge.decoding.montage import Montage
+from myomap_edge.service.log_reader import Log
+from myomap_edge.service.messages import setup_from
+from myomap_edge.service.wire import Json
+
+REJECTED = "(rejected)"
+
+
+def _column() -> "array[float]":
+    return array("d")
+
+
+@dataclass
+class History:
+    """Times are `t_s`: seconds on the monotonic clock since the log began."""
+
+    end_s: float = 0.0
+    n_damaged_lines: int = 0
+    events: defaultdict[str, list[Json]] = field(default_factory=lambda: defaultdict(list))
+    """By kind, without the frequent ones, which the other fields sum up."""
+    seconds: defaultdict[tuple[str, str | None], float] = field(
+        default_factory=lambda: defaultdict(float)
+    )
+    """By decoded task and rejection."""
+    decided_s: defaultdict[str, "array[float]"] = field(
+        default_factory=lambda: defaultdict(_column)
+    )
+    """When each task was accepted, and when any was `REJECTED`."""
+    delays_ms: "array[float]" = field(default_factory=_column)
+    angles: defaultdict[str, "array[float]"] = field(default_factory=lambda: defaultdict(_column))
+    """By joint: a time, then its angle, and so on."""
+    montage: Montage | None = None
+    maps_uv: dict[str, Floats] = field(default_factory=dict)
+    """Each task's mean map, on the last montage."""
+    step_s: float = 0.0
+
+    def first(self, kind: str) -> Json:
+        return self.events[kind][0] if self.events[kind] else {}
+
+    def last(self, kind: str) -> Json:
+        return self.events[kind][-1] if self.events[kind] else {}
+
+    def armed_spans(self) -> list[tuple[float, float]]:
+        """The start and length of each time armed, pauses included."""
+        spans, since_s = [], None
+        for event in [*self.events["state"], {"t_s": self.end_s, "state": "ended"}]:
+            armed = event["state"] in ("armed", "paused")
+            if armed and since_s is None:
+                since_s = event["t_s"]
+            elif not armed and since_s is not None:
+                spans.append((since_s, event["t_s"] - since_s))
+                since_s = None
+        return spans
+
+    def bad_channels(self) -> list[tuple[int, str, float, float, int]]:
+        """For each channel that was ever bad: reasons, first time, seconds bad, and episodes."""
+        reasons: defaultdict[int, dict[str, None]] = defaultdict(dict)
+        first_s: dict[int, float] = {}
+        total_s: defaultdict[int, float] = defaultdict(float)
+        episodes, bad, since_s = Counter[int](), set[int](), 0.0
+        for event in [*self.events["electrodes"], {"t_s": self.end_s, "bad_channels": []}]:
+            for channel in bad:
+                total_s[channel] += event["t_s"] - since_s
+            for verdict in event["bad_channels"]:
+                channel = verdict["channel"]
+                reasons[channel][verdict["reason"]] = None
+                first_s.setdefault(channel, event["t_s"])
+                episodes[channel] += channel not in bad
+            bad, since_s = {verdict["channel"] for verdict in event["bad_channels"]}, event["t_s"]
+        return [
+            (c, ", ".join(reasons[c]), first_s[c], total_s[c], episodes[c]) for c in sorted(reasons)
+        ]
+
+
+def read_history(log: Log) -> History:
+    history, weights = History(), Counter[str]()
+    for event in log.events():
+        kind, t_s = event["kind"], event["t_s"]
+        history.end_s = max(history.end_s, t_s)
+        if kind == "decision":
+            task, rejection = event["task"], event.get("rejection")
+            history.seconds[task, rejection] += history.step_s
+            history.decided_s[REJECTED if rejection else task].append(t_s)
+            history.delays_ms.append(event["delay_ms"])
+        elif kind == "joints":
+            for joint, angle_deg in event.get("angle_deg", {}).items():
+                history.angles[joint].extend((t_s, angle_deg))
+        elif kind == "maps" and history.montage:
+            task, map_uv = event["task"], np.array(event["rms_uv"], float)
+            if map_uv.shape == (history.montage.n_cells,) and np.isfinite(map_uv).all():
+                weights[task] += event["decisions"]
+                mean_uv = history.maps_uv.get(task, map_uv)
+                history.maps_uv[task] = mean_uv + (map_uv - mean_uv) * (
+                    event["decisions"] / weights[task]
+                )
+        elif kind != "command":
+            if kind == "adaptation":
+                del event["update"]
+            history.events[kind].append(event)
+        if kind == "setup":
+            history.step_s, montage = event["step_s"], setup_from(event, b"").montage
+            if history.montage and history.montage.grids != montage.grids:
+                history.maps_uv, weights = {}, Counter()
+            history.montage = montage
+    history.n_damaged_lines = log.n_damaged
+    return history

@@ -1,0 +1,169 @@
+import socket
+import stat
+import threading
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pytest
+
+from myomap_edge.decoding.model_file import model_checksum, save_model
+from myomap_edge.errors import MyomapError
+from myomap_edge.service import requests, wire
+from myomap_edge.service.client import Client, NoService, TapReader
+from myomap_edge.service.messages import Setup, Signal
+from myomap_edge.service.model_store import ModelStore
+from myomap_edge.service.server import Server, socket_address
+from myomap_edge.simulation.demo_model import demo_model_path
+from tests.models import small_model
+from tests.service.rig import Rig, events, wait_for
+
+
+@pytest.fixture
+def rig(tmp_path):
+    with Rig(tmp_path) as rig, Client(rig.socket) as rig.client:
+        yield rig
+
+
+@pytest.fixture
+def other_model(tmp_path):
+    save_model(replace(small_model(), wearer="other"), path := tmp_path / "other.myomap")
+    return path
+
+
+def test_stop_has_latched_by_the_time_that_it_is_answered(rig):
+    rig.ask(rig.client.arm)
+    rig.ask(rig.client.await_armed, 60)
+    rig.ask(rig.client.stop)
+    assert rig.fault == "operator stop"
+    rig.run(3)
+    assert rig.ask(rig.client.status)["supervisor"]["state"] == "fault"
+
+
+def test_a_hold_blocks_arming_until_its_client_has_gone(rig):
+    with Client(rig.socket) as console:
+        rig.ask(console.hold, "practice")
+        rig.ask(rig.client.release, "practice")
+        assert not rig.try_to_arm()
+        with pytest.raises(MyomapError, match="held: practice"):
+            rig.ask(rig.client.arm)
+    assert rig.try_to_arm()
+
+
+def test_a_hold_is_refused_while_armed_unless_it_stops_the_arm(rig):
+    assert rig.try_to_arm()
+    with pytest.raises(MyomapError, match="armed"):
+        rig.ask(rig.client.hold, "flashing")
+    assert rig.supervisor.armed
+    rig.ask(rig.client.hold, "practice", stop=True)
+    rig.ask(rig.client.release, "practice")
+    rig.run(2)
+    assert rig.supervisor.state == "disarmed"
+
+
+def test_a_model_is_swapped_only_while_disarmed(rig, other_model, tmp_path):
+    store = ModelStore(tmp_path / "models", rig.socket)
+    assert rig.try_to_arm()
+    with pytest.raises(MyomapError, match="armed"):
+        rig.ask(rig.client.use_model, other_model)
+    with pytest.raises(MyomapError, match="armed"):
+        rig.ask(store.install, other_model.read_bytes(), "new")
+    assert (rig.service.status()["model"]["wearer"], store.current) == ("demo", None)
+    rig.supervisor.stop()
+    rig.ask(store.install, other_model.read_bytes(), "new")
+    assert rig.service.status()["model"]["checksum"] == model_checksum(other_model)
+    assert rig.try_to_arm()
+
+
+def test_a_slow_model_file_blocks_arming_but_not_the_loop(rig, other_model, monkeypatch):
+    reading, may_finish, read = threading.Event(), threading.Event(), requests.read_model
+
+    def slowly(path):
+        reading.set()
+        may_finish.wait(60)
+        return read(path)
+
+    monkeypatch.setattr(requests, "read_model", slowly)
+    (asking := threading.Thread(target=rig.client.use_model, args=[other_model])).start()
+    wait_for(reading.is_set, rig.service.step)
+    assert not rig.try_to_arm()
+    assert len(rig.run(1)) in (39, 40, 41)
+    may_finish.set()
+    rig.ask(asking.join)
+    assert rig.service.status()["model"]["wearer"] == "other"
+
+
+def test_a_model_that_cannot_be_used_leaves_the_old_one_running(rig, tmp_path):
+    (cut := tmp_path / "cut.myomap").write_bytes(rig.config.model.read_bytes()[:500])
+    for path, why in ((cut, "cut.myomap"), (tmp_path / "no", "No such"), (demo_model_path(), "Hz")):
+        with pytest.raises(MyomapError, match=why):
+            rig.ask(rig.client.use_model, path)
+    assert rig.try_to_arm()
+    assert rig.run(1, "flexion")[-1].task == "flexion"
+
+
+def test_clients_add_events_to_the_log_but_cannot_pass_for_the_service(tmp_path):
+    text = 'skin "fine"\n<b>\udc80'
+    with Rig(tmp_path) as rig, Client(rig.socket) as client:
+        rig.ask(client.note, text)
+        rig.ask(client.log, "practice", time_s=float("nan"), at_s=3, self=1)
+        for kind, fields in (("decision", {}), ("A b", {}), ("x", {"t_s": 1}), ("x", {"kind": 1})):
+            with pytest.raises(MyomapError, match="An event"):
+                rig.ask(client.log, kind, **fields)
+        with pytest.raises(MyomapError, match="limit"):
+            client.note("x" * 70_000)
+    assert [note["text"] for note in events(rig.log, "note")] == [text]
+    assert events(rig.log, "practice")[0]["time_s"] is None
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"GET / HTTP/1.1\r\n\r\n",
+        wire.encode({"version": 2, "request": "arm"}),
+        wire.encode({"version": 1, "request": ["arm"]}),
+        wire.encode({"version": 1, "request": "hold", "reason": 5}),
+        wire.encode({"version": 1, "request": "log", "kind": "note", "fields": [1]}),
+        wire.encode({"version": 1, "request": "model", "path": "a\0b"}),
+    ],
+)
+def test_a_malformed_request_is_refused_and_changes_nothing(rig, content):
+    with socket.socket(socket.AF_UNIX) as raw, socket_address(rig.socket) as address:
+        raw.connect(address)
+        raw.sendall(content)
+        reply = rig.ask(raw.recv, 9999)
+    assert reply == b"" or "error" in wire.decode(reply).header
+    rig.run(2)
+    assert (rig.supervisor.state, rig.supervisor.blockers()) == ("disarmed", [])
+
+
+def test_twenty_stalled_readers_cost_no_decision_and_a_new_reader_starts_afresh(rig):
+    with ExitStack() as stack:
+        for _ in range(20):
+            stack.enter_context(TapReader(rig.socket))
+        rig.run(1)
+        assert len(rig.run(5)) in (199, 200, 201)
+    with TapReader(rig.socket) as reader:
+        decisions, taken = rig.run(0.5), []
+        while more := reader.read():
+            taken += more
+    assert isinstance(taken[0], Setup)
+    assert taken[0].load()[1].tasks == small_model().tasks
+    assert [m for m in taken if isinstance(m, Signal)][-1].decisions[-1][:6] == decisions[-1][:6]
+
+
+def test_one_socket_serves_one_service_and_outlives_no_crash(tmp_path):
+    path = tmp_path / ("deep" * 40) / "service.sock"
+    with pytest.raises(NoService):
+        Client(path)
+    path.parent.mkdir()
+    with socket.socket(socket.AF_UNIX) as crashed, socket_address(path) as address:
+        crashed.bind(address)
+    server = Server(path)
+    assert stat.S_IMODE(path.stat().st_mode) == 0o660
+    with pytest.raises(MyomapError, match="already running"):
+        Server(path)
+    server.close()
+    assert not path.exists()
+    path.write_text("notes")
+    with pytest.raises(MyomapError, match="not a socket"):
+        Server(path)
