@@ -45,7 +45,7 @@ class Board:
         return bool(machine.reset_cause() == machine.WDT_RESET)
 
     def now_ms(self) -> int:
-        return time.ticks_ms() & TICKS_MASK  # type: ignore[operator, no-any-return]
+        return time.ticks_ms() & TICKS_MASK  # type: ignore[operator]
 
     def stop_loop_closed(self) -> bool:
         return self._closed(STOP_LOOP)
@@ -89,7 +89,7 @@ class Board:
 
     def read_file(self, name: str) -> bytes:
         with open(name, "rb") as file:
-            return file.read()
+            return bytes(file.read())
 
     def write_file(self, name: str, content: bytes) -> None:
         self.set_power(False)  # Writing flash halts the processor.

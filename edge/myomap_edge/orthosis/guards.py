@@ -16,6 +16,9 @@ like a spasm until the signal watch has masked it.
 """
 BREAK_S = 0.3
 """A shorter halt does not end a movement."""
+# One strong task spills into the others. So the weaker of an opposing pair counts only from this
+# share of the strongest task's amplitude.
+_BALANCE = 0.6
 
 
 class SpasmGuard:
@@ -64,8 +67,10 @@ class SpasmGuard:
             return faults.INTENSITY
         rms_map = self.repair.apply(decision.rms_uv)
         shares = (self._unmixing @ (rms_map * rms_map) - self._at_rest).tolist()
-        if any(min(shares[one], shares[other]) > self._max_power for one, other in self._pairs):
-            return faults.CO_CONTRACTION
+        for one, other in self._pairs:
+            weaker = min(shares[one], shares[other])
+            if weaker > self._max_power and weaker > _BALANCE**2 * max(shares):
+                return faults.CO_CONTRACTION
         return None
 
 

@@ -27,7 +27,7 @@ from myomap_edge.orthosis.settings import Settings, default_settings
 from myomap_edge.recording.labels import REST
 from myomap_edge.text import plain_name
 
-TICK_S = 0.015
+TICK_S = 0.018
 """The longest time between two calls of `tick`."""
 HEARTBEAT_S = 0.030
 """Without a new decision, the command is renewed this often."""
@@ -40,6 +40,12 @@ PAUSE_S = 2.0
 REST_S = 0.5
 """The wearer must have rested this long to arm."""
 _LONGEST_STEP_S = 0.050
+
+_NO_SIGNAL = "There is no signal."
+_UNSETTLED = "The signal has not settled."
+_NOT_RESTING = "The wearer is not at rest."
+PASSING_BLOCKERS = (_NO_SIGNAL, _UNSETTLED, _NOT_RESTING)
+"""Those that every start goes through."""
 
 
 class State(StrEnum):
@@ -210,11 +216,11 @@ class Supervisor:
                 f"but the settings are for {settings.wearer} ({settings.side})."
             )
         if self._clock.now_s() - self._decided_s > self._stale_s:
-            reasons.append("There is no signal.")
+            reasons.append(_NO_SIGNAL)
         elif not self._usable:
-            reasons.append("The signal has not settled.")
+            reasons.append(_UNSETTLED)
         elif self._model and self._rested_s < REST_S:
-            reasons.append("The wearer is not at rest.")
+            reasons.append(_NOT_RESTING)
         return reasons
 
     def status(self) -> dict[str, Any]:

@@ -163,7 +163,7 @@ class SimulatedDynamixel:
                 self._position(),
                 int(joint.temperature_c),
             )
-            struct.pack_into("<h4xi10xB", self.table, _PRESENT, *present)
+            struct.pack_into("<h4xi10xB", self.table, _PRESENT, *map(int, present))
             data = self.table[address : address + parameters[2]]
         else:
             error = self._write(address, parameters[2:])
