@@ -73,6 +73,12 @@ class Layout:
     marks: tuple[Mark, ...] = ()
     counter: Field | None = None
 
+    @property
+    def is_known_by_its_head(self) -> bool:
+        """If not, the first frame after a break may begin with another's bytes, unnoticed."""
+        marked = {mark.offset for mark in self.marks}
+        return marked >= set(range(self.counter.offset if self.counter else 1))
+
 
 class Frames(NamedTuple):
     """Frames that followed one another on the wire."""
@@ -107,13 +113,10 @@ class Framer:
         while True:
             if self._n_skipped is not None:
                 skip, locked = self._search(stream)
-                if locked and not self._layout.marks and (skip or not self._fresh):
-                    skip += size  # Nothing vouches for the bytes before this frame's counter.
-                stream, self._n_skipped, self._fresh = (
-                    stream[skip:],
-                    self._n_skipped + skip,
-                    self._fresh and not skip and not locked,
-                )
+                if locked and not self._layout.is_known_by_its_head and (skip or not self._fresh):
+                    skip += size
+                stream, self._n_skipped = stream[skip:], self._n_skipped + skip
+                self._fresh &= not skip and not locked
                 if not locked:
                     break
             rows = stream[: len(stream) // size * size].reshape(-1, size)

@@ -14,7 +14,7 @@ from myomap_edge.decoding.montage import Montage
 from myomap_edge.files import PathLike
 from myomap_edge.recording.edf_writer import EdfWriter, suffix_for
 
-PATIENCE_S = 2.0
+PATIENCE_S = 5.0
 """Nothing moves on a recording, so late signal is worth waiting for. Pass it as `max_delay_s`."""
 SYNC_EVERY_S = 5.0
 

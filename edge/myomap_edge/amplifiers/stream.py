@@ -102,21 +102,21 @@ class Stream:
                 if item.status is not self._status:
                     before, self._status = self._status, item.status
                     self._notices += [w for w in item.status.warnings if w not in before.warnings]
-            elif item.incident is Incident.DROPPED:
-                self._dropped = True
             else:
-                self._on_link_notice(item)
+                self._on_notice(item)
 
-    def _on_link_notice(self, notice: Notice) -> None:
-        self._timeline.forget_counter()
-        self._restart_s = self._clock.now_s()
+    def _on_notice(self, notice: Notice) -> None:
         if notice.incident in (Incident.UNPLUGGED, Incident.MODE_CHANGED):
             # Samples from before the fault would make it seem to have passed.
-            self._dropped |= bool(self._pieces)
             self._pieces.clear()
             self._set_fault(notice)
+            self._restart_s = self._clock.now_s()
         elif notice.incident is Incident.RECONNECTED:
-            self._restarted = True
+            self._pieces.clear()
+            self._timeline.forget_counter()
+            self._restarted, self._restart_s = True, self._clock.now_s()
+        elif notice.incident is Incident.DROPPED:
+            self._dropped = True
         else:
             self._notices.append(notice)
 

@@ -196,13 +196,14 @@ class WireFeed:
         for inputs in form.inputs:
             end = column + inputs.field.n
             auxiliary[:, column:end], column = inputs.field.read(rows) * inputs.per_count, end
+        n_frames, n_odd_bytes = divmod(frames.n_skipped or 0, size)
         return Run(
             counts_to_uv(counts, form.uv_per_count),
             auxiliary,
             arrival_s,
             arrival_s - frames.n_bytes_after / size / form.rate_hz,
             broken=frames.n_skipped is not None,
-            n_skipped_frames=0 if self._first else (frames.n_skipped or 0) // size,
+            n_skipped_frames=0 if self._first or n_odd_bytes else n_frames,
             counter=(int(counter.read(rows[:1])[0, 0]), counter.modulus) if counter else None,
             status=status,
         )
