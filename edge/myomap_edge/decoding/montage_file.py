@@ -1,10 +1,12 @@
 """Montages as TOML files, as built-in names, and as the plain data that other files embed."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from myomap_edge.decoding.grid_models import GRID_MODELS, model_grid
 from myomap_edge.decoding.montage import AXES, GAP, MAX_CHANNELS, Grid, Montage, Region
 from myomap_edge.errors import MyomapError
 from myomap_edge.files import PathLike
@@ -16,15 +18,17 @@ _BUILT_IN = Path(__file__).with_name("montages")
 
 
 def built_in_montages() -> list[str]:
-    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+    return [*sorted(path.stem for path in _BUILT_IN.glob("*.toml")), *GRID_MODELS]
 
 
 def load_montage(name_or_path: PathLike) -> Montage:
     """Read a built-in montage by its name, or a TOML file."""
     name = plain_name(str(name_or_path))
+    if name.upper() in GRID_MODELS:
+        return Montage(name.upper(), (model_grid(name.upper(), name),))
     if name in built_in_montages():
         return montage_from_table(read_toml(_BUILT_IN / f"{name}.toml"))
-    if not Path(name_or_path).exists():
+    if not Path(name_or_path).is_file():
         raise MyomapError(
             f"The montage {name_or_path} is neither a file nor a built-in name "
             f"({', '.join(built_in_montages())})."
@@ -35,6 +39,8 @@ def load_montage(name_or_path: PathLike) -> Montage:
 def montage_from_table(table: Table) -> Montage:
     table.version(FORMAT_VERSION)
     grids = [_grid(section) for section in table.tables("grid")]
+    if not grids:
+        raise table.error("there is no [[grid]] section")
     muscles = [_region(section, grids) for section in table.tables("region")]
     tasks = table.table("tasks")
     task_muscles = {task: _names(tasks, task) for task in tasks.names()}
@@ -70,7 +76,13 @@ def montage_to_dict(montage: Montage) -> dict[str, Any]:
 
 
 def _grid(table: Table) -> Grid:
-    if "channels" in table:
+    name = plain_name(table.text("name"))
+    pitch_mm = None
+    if "model" in table:
+        model = table.choice("model", [code.lower() for code in GRID_MODELS]).upper()
+        grid = model_grid(model, name, table.integer("first_channel", 1, MAX_CHANNELS, 1))
+        channels, pitch_mm = list(grid.channels), grid.pitch_mm
+    elif "channels" in table:
         rows = table.raw("channels")
         if not isinstance(rows, list | tuple):
             raise table.error("channels must be a list of rows, such as [[1, 2], [3, 4]]")
@@ -81,13 +93,16 @@ def _grid(table: Table) -> Grid:
         first = table.integer("first_channel", 1, MAX_CHANNELS, 1)
         numbers = first + np.arange(shape[0] * shape[1])
         channels = numbers.reshape(shape, order="F" if down else "C").tolist()
-    name = plain_name(table.text("name"))
-    pitch_mm = table.number("pitch_mm", 0.1, 100, None)
+    pitch_mm = table.number("pitch_mm", 0.1, 100, pitch_mm)
+    turns = table.integer("quarter_turns", 0, 3, 0)
+    mirrored = table.flag("mirrored", False)
     fibres, wrap = table.choice("fibres", AXES, "rows"), table.choice("wrap", AXES, None)
     try:
-        return Grid(name, tuple(map(tuple, channels)), pitch_mm, fibres, wrap)
+        grid = Grid(name, tuple(map(tuple, channels)), pitch_mm, fibres, wrap)
     except MyomapError as error:
         raise MyomapError(f"{table.where}: {error}") from error
+    placed = np.rot90(np.fliplr(grid.channels) if mirrored else np.array(grid.channels), -turns)
+    return replace(grid, channels=tuple(map(tuple, placed.tolist())))
 
 
 def _region(table: Table, grids: list[Grid]) -> Region:

@@ -21,7 +21,8 @@ PERCENT_MVC = "% MVC"
 
 _VOLTS = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "μ": 1.0, "micro": 1.0, "n": 1e-3}
 _OTHER_UNITS = re.compile(
-    r"%.*|n|n[. ·*]?m|kgf?|g|lbf?|deg.*|°.*|rad.*|m?s|[cm]?m(/s.*)?|hz|bool.*"
+    r"%.*|n|n[. ·*]?m|kgf?|g|lbf?|"
+    r"(deg|rad)(rees?|ians?)?(/s)?|°.*|m?s|[cm]?m(/s.*)?|hz|boolean"
 )
 _TORQUE = re.compile(r"force|torque|load ?cell|dynamo|kraft|fuerza|forza|drehmoment|\bmvc\b")
 _NEVER_EMG = re.compile(
@@ -64,6 +65,11 @@ def uv_per_unit(unit: str) -> float | None:
     return _VOLTS.get(match[1]) if match else None
 
 
+def is_unit(text: str) -> bool:
+    """Whether this is a unit that the channels of an EMG recording are known to have."""
+    return bool(uv_per_unit(text) or _is_mvc(text) or _OTHER_UNITS.fullmatch(plain_name(text)))
+
+
 def stated_unit(unit: str) -> float:
     """Microvolts in what the user gave as `--unit`, such as "mV" or "0.5086 uV"."""
     match = re.fullmatch(r"\s*(\d*[.,]?\d+(?:[eE][-+]?\d+)?)?(.*)", unit, re.DOTALL)
@@ -94,19 +100,31 @@ def choose_channels(where: str, channels: Sequence[Channel], hints: Hints) -> Ch
 
     kept = {i for i, channel in enumerate(channels) if channel.kind != "control"}
     others = sorted(kept - set(emg) | set(torque))
+    auxiliary, other_factors = choose_auxiliary(where, channels, others, torque, hints.mvc)
+    return Choice(emg, factors, others, other_factors, auxiliary, unit_origin)
+
+
+def choose_auxiliary(
+    where: str, channels: Sequence[Channel], others: list[int], torque: list[int], mvc: float | None
+) -> tuple[tuple[Auxiliary, ...], Floats]:
+    """The channels at `others` and their factors. An empty `torque` is looked for among them."""
     torque = torque or _likely_torque(channels, others)
-    if hints.mvc is not None and not (torque and hints.mvc):
-        raise MyomapError(
-            f"--mvc needs a value other than 0, and --torque to name a channel of {where}."
-        )
-    other_factors = np.ones(len(others))
+    if mvc is not None and not (torque and mvc):
+        raise MyomapError(f"--mvc must not be 0, and needs --torque to name a channel of {where}.")
+    factors = np.ones(len(others))
     auxiliary = []
     for place, i in enumerate(others):
         unit = PERCENT_MVC if _is_mvc(channels[i].unit) else channels[i].unit
-        if i in torque and hints.mvc:
-            unit, other_factors[place] = PERCENT_MVC, 100 / hints.mvc
+        if i in torque and mvc:
+            unit, factors[place] = PERCENT_MVC, 100 / mvc
         auxiliary.append(Auxiliary(channels[i].name, unit, i in torque))
-    return Choice(emg, factors, others, other_factors, tuple(auxiliary), unit_origin)
+    return tuple(auxiliary), factors
+
+
+def check_rate(where: str, rate_hz: float, hints: Hints) -> None:
+    """A rate that the file states outranks the user's."""
+    if hints.rate_hz and abs(hints.rate_hz - rate_hz) > 1e-4 * rate_hz:
+        warn(f"{where} states {rate_hz:g} Hz, so --rate {hints.rate_hz:g} is not used for it.")
 
 
 def find_channels(where: str, channels: Sequence[Channel], wanted: str) -> list[int]:

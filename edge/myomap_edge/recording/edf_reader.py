@@ -17,7 +17,7 @@ from myomap_edge.decoding.montage_file import montage_from_table
 from myomap_edge.errors import MyomapError, warn
 from myomap_edge.files import PathLike
 from myomap_edge.recording import edf_annotations as texts
-from myomap_edge.recording.channels import Channel, Choice, choose_channels, name_stem
+from myomap_edge.recording.channels import Channel, Choice, check_rate, choose_channels, name_stem
 from myomap_edge.recording.counts import counts_to_uv
 from myomap_edge.recording.edf_annotations import Annotation
 from myomap_edge.recording.edf_header import Header, Signal, read_header
@@ -47,8 +47,12 @@ def read_edf(
     path: PathLike,
     hints: Hints | None = None,
     describe: Callable[[list[Channel]], list[Channel]] = list,
+    breaks_s: Sequence[float] = (),
 ) -> Recording:
-    """Open a file without loading its signal. `describe` adds what a sidecar says of channels."""
+    """Open a file without loading its signal.
+
+    For sidecars: `describe` adds what they say of the channels, and `breaks_s` are joins in time.
+    """
     name, hints = str(path), hints or Hints()
     try:
         with open(path, "rb", buffering=0) as file:
@@ -74,10 +78,12 @@ def read_edf(
         for a in annotations
         if a.text in (texts.SKIP, "EDGE boundary")
     ]
+    skips += [(round(at_s * rate_hz + 1e-3),) * 2 for at_s in breaks_s]
     stretches = cut_stretches(_stretches(name, header, starts_s, length), skips)
     source = _Samples(Path(path).absolute(), header, choice, facts, _missing(annotations, rate_hz))
     labels = [a for a in annotations if not a.text.startswith(texts.FACTS + "{")]
     events = tuple(filter(None, (texts.parse_event(*a) for a in sorted(labels))))
+    check_rate(name, rate_hz, hints)
     whole = not facts.is_ours or choice.emg == list(range(len(signals) - len(facts.auxiliary)))
     montage = facts.montage if whole else None
 

@@ -26,5 +26,3 @@ class Hints:
     """Let each label without a duration last until the next."""
     signal: str | None = None
     """The variable, stream or member that holds the EMG, where a file has several."""
-    channels_first: bool = False
-    """The matrix has a row per channel, not a row per sample."""

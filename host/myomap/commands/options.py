@@ -23,7 +23,6 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     add("--labels", metavar="TABLE", help="a table of onset, duration, trial_type and effort")
     add("--hold-markers", action="store_true", help="a label with no duration lasts to the next")
     add("--signal", metavar="NAME", help="the variable, stream or member that holds the EMG")
-    add("--channels-first", action="store_true", help="the matrix has a row per channel")
 
 
 def open_recordings(paths: Iterable[PathLike], args: argparse.Namespace) -> list[Recording]:

@@ -1,0 +1,20 @@
+"""Convert recordings to one EDF or BDF file, or add them to an EMG-BIDS folder."""
+
+import argparse
+
+from myomap.commands.options import add_recording_options, open_recordings
+from myomap.formats.conversion import convert
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", metavar="IN", help="a recording, or a folder of them")
+    parser.add_argument(
+        "target", metavar="OUT", help="NAME.bdf (24 bits), NAME.edf (16), or a folder for EMG-BIDS"
+    )
+    parser.add_argument("--subject", metavar="CODE", help="a code for the person, never a name")
+    add_recording_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    for path in convert(open_recordings([args.source], args), args.target, subject=args.subject):
+        print(f"Wrote {path}")

@@ -1,0 +1,87 @@
+"""Which files of a folder may be recordings, and which label table belongs to one."""
+
+import os
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from myomap.formats.label_table import TABLE_SUFFIXES, is_label_table
+from myomap.formats.upper_limb import trial_file
+from myomap.formats.wfdb_record import is_hyser_duplicate
+from myomap_edge.errors import MyomapError, warn
+from myomap_edge.service.log_reader import is_log
+from myomap_edge.text import plain_name
+
+_LABELS = r"(labels?|events?|annotations?|markers?)"
+_SIDECARS = re.compile(
+    rf"(.*[-_. ])?({_LABELS}|channels|electrodes|scans|sessions|participants)|readme.*|licen[cs]e.*"
+    r"|label_(dynamic|maintenance)|nchannels|forearm|referencepoints|sha256sums"
+)
+_BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
+
+
+def find_recordings(folder: Path, suffixes: Collection[str]) -> list[Path]:
+    """The likely files, and field-test logs, in and below a folder, in name order, with numbers taken as numbers."""
+    found: list[Path] = []
+    for parent, folders, files in os.walk(folder):
+        if is_log(Path(parent)):
+            found.append(Path(parent))
+            folders.clear()
+            continue
+        is_bids = "dataset_description.json" in files
+        folders[:] = [
+            name
+            for name in folders
+            if not _is_hidden(name) and not (is_bids and name in _BIDS_EXTRAS)
+        ]
+        found += filter(None, (_standing_for(Path(parent, name), suffixes) for name in files))
+    return sorted(set(found), key=_natural_order)
+
+
+def labels_beside(path: Path, suffixes: Collection[str]) -> Path | None:
+    """The table named after a recording or, if that is alone in its folder, just `labels`."""
+    names = "|".join(re.escape(plain_name(name)) for name in (path.stem, path.name))
+    own = re.compile(rf"({names})([-_. ]+{_LABELS})?|{_LABELS}[-_. ]+({names})")
+    others = [p for p in sorted(path.parent.iterdir()) if p.name != path.name]
+    tables = [p for p in others if p.suffix.lower() in (*TABLE_SUFFIXES, ".xlsx", ".xls", ".ods")]
+    named = [p for p in tables if own.fullmatch(plain_name(p.stem))]
+    general = [p for p in tables if re.fullmatch(_LABELS, plain_name(p.stem))]
+    if general and not named:
+        if any(_standing_for(other, suffixes) not in (None, path) for other in others):
+            return None
+        named = general
+    found = [
+        p
+        for p in named
+        if p.suffix.lower() in TABLE_SUFFIXES
+        and (plain_name(p.stem) != plain_name(path.stem) or is_label_table(p))
+    ]
+    if len(found) > 1:
+        raise MyomapError(f"Both {found[0]} and {found[1]} label {path}. Choose with --labels.")
+    if not found and (books := [p for p in named if p.suffix.lower() not in TABLE_SUFFIXES]):
+        warn(f"{books[0]} is not read. If it holds the labels, save its sheet as CSV beside it.")
+    return found[0] if found else None
+
+
+def _standing_for(path: Path, suffixes: Collection[str]) -> Path | None:
+    """The file by which this one's recording is opened, or None if it is surely part of none."""
+    suffix = path.suffix.lower()
+    if suffix not in suffixes or suffix == ".dat" or _is_hidden(path.name):
+        return None
+    if suffix == ".bin":
+        return trial_file(path)
+    is_sidecar = suffix in TABLE_SUFFIXES and _SIDECARS.fullmatch(plain_name(path.stem))
+    is_other_modality = re.fullmatch(r"sub-.+_(eeg|ieeg|meg|motion|beh)", path.stem)
+    is_duplicate = suffix == ".hea" and is_hyser_duplicate(path)
+    return None if is_sidecar or is_other_modality or is_duplicate else path
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$", "__"))
+
+
+def _natural_order(path: Path) -> list[list[str | int]]:
+    return [
+        [int(part) if i % 2 else part.lower() for i, part in enumerate(re.split(r"(\d+)", name))]
+        for name in (*path.parent.parts, path.stem, path.suffix)
+    ]

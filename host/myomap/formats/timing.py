@@ -1,0 +1,76 @@
+"""The rate and the gaps that a column of times, or a sample counter, reveals."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from myomap_edge.arrays import Floats, Ints
+from myomap_edge.errors import MyomapError
+from myomap_edge.recording.stretches import Stretch
+
+_NEARBY = 64
+
+
+def read_times(name: str, times: Floats) -> tuple[float, list[Stretch]]:
+    """Samples per unit of time, and the unbroken stretches. The times may be rounded or jitter."""
+    n, reach = len(times), min(_NEARBY, max(1, len(times) // 8))
+    step = float(np.median(times[reach:] - times[:-reach])) / reach if n > 1 else 0
+    if not np.isfinite(times).all() or not step > 0:
+        raise MyomapError(f"{name}: its times are incomplete or do not advance. Export it again.")
+    # A late sample is soon made up for. After a gap, even the earliest samples stay late.
+    lateness = times - times[0] - step * np.arange(n)
+    before = minimum_filter1d(lateness, _NEARBY + 1, mode="nearest", origin=_NEARBY // 2)
+    after = minimum_filter1d(lateness, _NEARBY + 1, mode="nearest", origin=-_NEARBY // 2)
+    jitter = float(np.percentile(np.abs(np.diff(lateness)), 90))
+    jumps = np.diff(lateness)
+    if (backwards := jumps < -_NEARBY * step - 4 * jitter).any():
+        raise MyomapError(
+            f"{name}: its times run backwards after sample {backwards.argmax() + 1}. "
+            "Give each trial a file of its own."
+        )
+    lost = after[1:] - before[:-1]
+    is_gap = np.minimum(jumps, lost) > 0.6 * step + 2 * jitter
+    is_gap[-1] &= jitter < step / 4
+    firsts = np.flatnonzero(is_gap) + 1
+
+    parts = [part - part.mean() for part in np.split(times, firsts)]
+    counts = [np.arange(len(part)) - (len(part) - 1) / 2 for part in parts]
+    centred_times, centred_counts = np.concatenate(parts), np.concatenate(counts)
+    step = float(centred_times @ centred_counts / (centred_counts @ centred_counts or 1)) or step
+    doubt = np.abs(centred_times - step * centred_counts).max() / max(map(len, parts)) / step
+    # The roundest rate that the times allow, so that 2048 Hz does not come out as 2047.99.
+    rates = (float(f"{1 / step:.{digits}g}") for digits in range(1, 12))
+    rate = next((r for r in rates if abs(r * step - 1) <= max(doubt, 1e-7)), 1 / step)
+    return rate, _stretches(n, firsts, np.rint(np.diff(times)[firsts - 1] * rate) - 1)
+
+
+def read_counter(counter: Floats) -> list[Stretch]:
+    """The unbroken stretches by a counter that wraps round, or none if it does not count."""
+    if not is_counter(counter) or not (np.abs(counter) < 2**53).all():
+        return []
+    values = counter.astype(np.int64)
+    step = int(np.median(np.diff(values)))
+    period = 1 << int(np.ptp(values)).bit_length()
+    lost = (np.diff(values) - step) % period // step
+    firsts = np.flatnonzero(lost) + 1
+    return _stretches(len(values), firsts, lost[firsts - 1])
+
+
+def is_counter(values: Floats) -> bool:
+    steps = np.diff(values)
+    step = np.median(steps) if len(steps) > 3 else 0
+    return bool(step >= 1 and step % 1 == 0 and np.mean(steps == step) > 0.9)
+
+
+def ticks_of(stretches: Sequence[Stretch]) -> Ints:
+    """Every sample's place on the clock."""
+    return np.concatenate([np.arange(s.tick, s.tick + s.length) for s in stretches])
+
+
+def _stretches(n_samples: int, firsts: Ints, n_lost: Ints | Floats) -> list[Stretch]:
+    edges = [0, *firsts.tolist(), n_samples]
+    behind = [0, *np.cumsum(n_lost).tolist()]
+    return [
+        Stretch(a, b - a, a + int(n)) for a, b, n in zip(edges, edges[1:], behind, strict=False)
+    ]
