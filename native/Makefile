@@ -1,16 +1,43 @@
 # Builds and checks of the C core. From the project's root: make -f native/Makefile TARGET
 PYTHON ?= .venv/bin/python
 BUILD ?= build/native
+DIST ?= dist
+CROSS_CC ?= aarch64-linux-gnu-gcc
+FUZZ_S ?= 10
 
 EXTENSION = edge/myomap_edge/_core.abi3.so
 SOURCES = $(wildcard native/*.c)
 EVERYTHING = $(SOURCES) $(wildcard native/*.h native/stages/*) native/build_ffi.py
+WARNINGS = -std=c11 -Werror -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wvla -Wstrict-prototypes
+SANITIZE = -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+build_extension = $(PYTHON) setup.py --quiet build_ext --force --build-lib $(1) --build-temp $(1)/objects
 
-.PHONY: extension
+.PHONY: extension warnings sanitized fuzz wheel-aarch64
 
 # The extension, beside the Python source. It is renamed into place: overwriting a library would
 # crash every process that has it loaded.
 extension: $(EXTENSION)
 $(EXTENSION): $(EVERYTHING)
-	$(PYTHON) setup.py --quiet build_ext --force --build-lib $(BUILD) --build-temp $(BUILD)/objects
+	$(call build_extension,$(BUILD))
 	mv $(BUILD)/myomap_edge/$(@F) $@
+
+# Every path, optimised (some warnings need that), with each compiler that users have.
+warnings:
+	for compiler in gcc clang $(CROSS_CC); do for source in $(SOURCES); do \
+		$$compiler $(WARNINGS) -O3 -c $$source -o /dev/null || exit; done; done
+
+# A copy of the Pi's package in $(BUILD)/sanitized, under ASan and UBSan.
+sanitized:
+	mkdir -p $(BUILD)/sanitized
+	cp -R edge/myomap_edge $(BUILD)/sanitized
+	CC=gcc CFLAGS="$(SANITIZE)" $(call build_extension,$(BUILD)/sanitized)
+
+fuzz:
+	mkdir -p $(BUILD)/corpus
+	clang $(WARNINGS) -O1 $(SANITIZE) -fsanitize=fuzzer -Inative tests/native/fuzz.c $(SOURCES) \
+		-o $(BUILD)/fuzz
+	$(BUILD)/fuzz -seed=1 -max_total_time=$(FUZZ_S) -max_len=1024 -len_control=0 -timeout=60 -verbosity=0 \
+		-print_final_stats=1 -artifact_prefix=$(BUILD)/ $(BUILD)/corpus
+
+wheel-aarch64:
+	sh native/cross_build.sh $(PYTHON) $(CROSS_CC) $(DIST)

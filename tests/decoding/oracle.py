@@ -1,17 +1,31 @@
-"""The decoder's stages in plain NumPy and SciPy, in double precision, to test the core against."""
+"""The decoder's stages in plain double-precision NumPy, to test the core against.
+
+`test_oracle.py` checks these in turn against SciPy and scikit-learn, which a Pi does not have.
+"""
 
 import numpy as np
-from scipy import signal
-from scipy.spatial.distance import cdist
 
 
-def window_rms(chain, emg_uv):
-    """Windows x channels, with the filter started as if the first sample had always been there."""
-    emg_uv = emg_uv.astype(np.float64)
-    state = signal.sosfilt_zi(chain.sos)[:, :, None] * emg_uv[0]
-    filtered, _ = signal.sosfilt(chain.sos, emg_uv, axis=0, zi=state)
+def cdist(a, b):
+    return np.sqrt(sum((a[:, None, axis] - b[:, axis]) ** 2 for axis in range(3)))
+
+
+def causal_filter(sos, emg_uv):
+    """Started as if the first sample had always been there."""
+    signal = emg_uv.astype(np.float64) - emg_uv[0]
+    for b0, b1, b2, _, a1, a2 in sos:
+        x = np.pad(signal, ((2, 0), (0, 0)))
+        y = np.pad(b0 * x[2:] + b1 * x[1:-1] + b2 * x[:-2], ((2, 0), (0, 0)))
+        for t in range(2, len(y)):
+            y[t] -= a1 * y[t - 1] + a2 * y[t - 2]
+        signal = y[2:]
+    return signal
+
+
+def window_rms(chain, filtered):
+    """Windows x channels."""
     length = chain.window_steps * chain.step_samples
-    ends = range(length, len(emg_uv) + 1, chain.step_samples)
+    ends = range(length, len(filtered) + 1, chain.step_samples)
     return np.sqrt([np.mean(filtered[end - length : end] ** 2, axis=0) for end in ends])
 
 

@@ -167,15 +167,15 @@ def find_modes(rms_map: Floats, bandwidth_factor: float) -> Floats:
 
 
 def _single_precision(values: Floats) -> Floats:
-    """As C needs them. What is too large becomes infinite, and the core rejects it."""
+    """As C needs them. What is too large becomes infinite and what is masked NaN: both unusable."""
     if type(values) is np.ndarray and values.dtype is _FLOAT32:
         flags = values.flags
         if flags.c_contiguous and flags.aligned:
             return values
     try:
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.ma.filled(values, np.nan) if hasattr(values, "mask") else np.asarray(values)
-            return values.astype(_FLOAT32, order="C", casting="same_kind")
+            single = np.asanyarray(values).astype(_FLOAT32, order="C", casting="same_kind")
+            return np.asarray(single.filled(np.nan) if hasattr(single, "filled") else single)
     except (TypeError, ValueError) as error:
         raise MyomapError(f"the decoder needs an array of real numbers: {error}") from None
 

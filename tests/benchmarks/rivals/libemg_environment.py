@@ -1,0 +1,34 @@
+"""Times LibEMG in an environment of its own: it needs an older NumPy than myomap does."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+import numpy as np
+
+from tests.benchmarks.rivals.stopwatch import labelled_windows
+from tests.programs import ROOT
+
+ENVIRONMENT = ROOT / ".tools" / "libemg"
+REQUIREMENT = "libemg==2.0.3"
+
+
+def time_libemg(chain, recording):
+    python = ENVIRONMENT / "bin" / "python"
+    if not python.exists():
+        print(f"Installing {REQUIREMENT} in {ENVIRONMENT}", file=sys.stderr)
+        venv.create(ENVIRONMENT, symlinks=True, with_pip=True)
+    subprocess.run([python, "-m", "pip", "install", "--quiet", REQUIREMENT], check=True)
+
+    windows, tasks = labelled_windows(chain, recording)
+    one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    with tempfile.TemporaryDirectory() as folder:
+        given, timed = Path(folder, "given.npz"), Path(folder, "timed.npz")
+        np.savez(given, windows=windows, tasks=tasks, rate_hz=chain.rate_hz)
+        command = [python, "-m", "tests.benchmarks.rivals.libemg_pipeline", given, timed]
+        subprocess.run(command, cwd=ROOT, env=one_thread, stdout=subprocess.DEVNULL, check=True)
+        with np.load(timed) as times_us:
+            return dict(times_us)
