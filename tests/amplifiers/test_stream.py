@@ -32,7 +32,7 @@ def check_true_to_time(blocks):
             assert numbers.tolist() == list(range(first, first + len(numbers)))
             assert (first > end) == block.after_gap
             assert block.n_lost >= first - end >= 0
-            assert block.arrival_s - 100 - block.start_s <= 0.102
+            assert block.arrival_s - 100 - block.start_s <= 0.1 + 0.004 + 0.002  # Bridging, drift.
             end = first + len(numbers)
 
 

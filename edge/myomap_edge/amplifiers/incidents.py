@@ -34,5 +34,9 @@ class Notice(NamedTuple):
     message: str
 
 
+DROPPED = Notice(Incident.DROPPED, "Signal that was too old was dropped.")
+RECONNECTED = Notice(Incident.RECONNECTED, "The amplifier was started again.")
+
+
 class NoSignalError(MyomapError):
     """The amplifier is absent, off or out of reach. Trying again later may work."""

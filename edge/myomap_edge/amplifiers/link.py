@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from myomap_edge.amplifiers.incidents import Incident, Notice
+from myomap_edge.amplifiers.incidents import RECONNECTED, Incident, Notice
 from myomap_edge.clock import Clock
 
 RETRY_S = 0.25
@@ -65,7 +65,7 @@ class Pump:
             self._retry_at_s = self._clock.now_s() + RETRY_S
             self._link.start()
             self._started = True
-            notice = Notice(Incident.RECONNECTED, "The amplifier was started again.")
+            notice = RECONNECTED
         except LinkError as error:
             self.close()
             notice = Notice(error.incident, str(error))

@@ -7,7 +7,7 @@ import numpy as np
 
 from myomap_edge.amplifiers.amplifier import BLOCK_S, Facts
 from myomap_edge.amplifiers.feed import Run
-from myomap_edge.amplifiers.incidents import Incident, NoSignalError, Notice
+from myomap_edge.amplifiers.incidents import RECONNECTED, Incident, NoSignalError, Notice
 from myomap_edge.amplifiers.wire import inputs_to_use
 from myomap_edge.decoding.montage import MAX_CHANNELS
 from myomap_edge.errors import MyomapError
@@ -145,7 +145,7 @@ class LslFeed:
             return [Notice(Incident.MODE_CHANGED, message)]
         self._open(found[0])
         self._resolver, self._last_stamp_s = None, np.nan
-        return [Notice(Incident.RECONNECTED, "")]
+        return [RECONNECTED]
 
     def restart(self) -> None:
         self._inlet = self._resolver = None  # pylsl closes each when it is no longer referred to.

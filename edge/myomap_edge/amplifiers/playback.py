@@ -7,7 +7,7 @@ import numpy as np
 
 from myomap_edge.amplifiers.amplifier import BLOCK_S, MAX_DELAY_S, Facts, LiveBlock, no_samples
 from myomap_edge.amplifiers.health import Health, fault_notices
-from myomap_edge.amplifiers.incidents import Incident, Notice
+from myomap_edge.amplifiers.incidents import DROPPED, Incident, Notice
 from myomap_edge.clock import Clock
 from myomap_edge.recording.recording import Block, Recording
 
@@ -40,7 +40,7 @@ class Playback:
         now_s, rate_hz, notices = self._clock.now_s(), self.facts.rate_hz, []
         played_s = now_s if self._played_s is None else self._played_s
         while self._next and played_s < now_s - self._max_delay_s:
-            notices = [Notice(Incident.DROPPED, "Signal that was too old was dropped.")]
+            notices = [DROPPED]
             played_s += len(self._next.emg_uv) / rate_hz
             self._next = next(self._blocks, None)
         self._played_s, block = played_s, self._next

@@ -17,7 +17,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from myomap_edge.amplifiers.incidents import Incident, Notice
+from myomap_edge.amplifiers.incidents import DROPPED, Incident, Notice
 from myomap_edge.amplifiers.link import RETRY_S, Chunk, Link, Pump
 from myomap_edge.clock import SystemClock
 
@@ -89,7 +89,7 @@ class Inbox:
             if end > len(data):
                 break
             if serial != self._serial:
-                chunks.append(Chunk(arrival_s, notice=Notice(Incident.DROPPED, "")))
+                chunks.append(Chunk(arrival_s, notice=DROPPED))
             body, incident = data[end - n_bytes : end], _INCIDENTS[code]
             if incident:
                 chunks.append(Chunk(arrival_s, notice=Notice(incident, body.decode())))

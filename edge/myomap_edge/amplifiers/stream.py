@@ -9,7 +9,7 @@ import numpy as np
 from myomap_edge.amplifiers.amplifier import MAX_DELAY_S, SILENT_SHARE, LiveBlock, no_samples
 from myomap_edge.amplifiers.feed import Feed, Run, Status
 from myomap_edge.amplifiers.health import Health, fault_notices
-from myomap_edge.amplifiers.incidents import Incident, Notice
+from myomap_edge.amplifiers.incidents import DROPPED, RECONNECTED, Incident, Notice
 from myomap_edge.amplifiers.timeline import Timeline
 from myomap_edge.arrays import Floats
 from myomap_edge.clock import Clock
@@ -137,9 +137,9 @@ class Stream:
         n_lost = piece.first - self._last.end if self._last else 0
         after_gap = n_lost > (0 if self._restarted else self._max_bridge)
         if self._restarted:
-            self._notices.append(Notice(Incident.RECONNECTED, "The amplifier was started again."))
+            self._notices.append(RECONNECTED)
         if self._dropped:
-            self._notices.append(Notice(Incident.DROPPED, "Signal that was too old was dropped."))
+            self._notices.append(DROPPED)
         if after_gap:
             self._tell_loss(Incident.GAP, n_lost)
         parts = [piece] if after_gap else self._bridge_to(piece)

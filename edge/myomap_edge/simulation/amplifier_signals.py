@@ -10,6 +10,7 @@ from myomap_edge.simulation.wearer import Wearer
 from myomap_edge.simulation.wearer_trials import trial_cues
 
 _LOBES = 8
+_MAX_BLOCK = 64
 
 
 def simulate(wearer: Wearer) -> Signal:
@@ -34,6 +35,9 @@ def resample(signal: Signal, from_hz: float, to_hz: float) -> Signal:
 
     def resampled(n_samples: int) -> tuple[Floats, Floats]:
         nonlocal kept, position
+        if n_samples > _MAX_BLOCK:  # The weights grow with the square of a block.
+            head, tail = resampled(n_samples // 2), resampled(n_samples - n_samples // 2)
+            return np.concatenate([head[0], tail[0]]), np.concatenate([head[1], tail[1]])
         at = position + step * np.arange(n_samples)
         n_kept = 2 * reach if kept is None else len(kept)
         given = signal(max(0, int(position + step * n_samples) + reach + 1 - n_kept))
