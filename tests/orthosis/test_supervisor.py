@@ -91,6 +91,14 @@ def test_arming_waits_for_settled_signal_and_rest(session, made, reason):
     assert session.supervisor.armed
 
 
+def test_a_doubtful_window_or_two_do_not_spoil_a_rest(session):
+    session.run(5, REST)
+    session.run(2 * STEP_S, decision("flexion", rejection=UNFAMILIAR))
+    assert session.supervisor.blockers() == []
+    session.run(STEP_S, decision("flexion", rejection=UNFAMILIAR))
+    assert session.supervisor.blockers() == ["The wearer is not at rest."]
+
+
 def test_a_request_to_arm_runs_out(session):
     session.supervisor.request_arm(5)
     session.run(6, FLEXION)

@@ -118,8 +118,11 @@ class Supervisor:
             self._rested_s = 0.0
             return
         spasm = self._guard.check(decision)
-        resting = decision.task == REST and not spasm
-        self._rested_s = self._rested_s + self._model.chain.step_s if resting else 0.0
+        if spasm or (decision.accepted and decision.task != REST):
+            self._rested_s = 0.0
+        else:  # After a good rest, two doubtful windows are forgiven, and a third is not.
+            gain_s = self._model.chain.step_s if decision.task == REST else -0.4 * REST_S
+            self._rested_s = min(max(self._rested_s + gain_s, 0.0), 2 * REST_S)
         if not self.armed:
             return
         if spasm:
@@ -130,6 +133,10 @@ class Supervisor:
         self._speeds = self._controller.update(decision)
         if self._timer.overrun(self._speeds, now_s):
             self.trip(faults.LONG_MOVEMENT)
+
+    def pause(self) -> None:
+        """The amplifier has fallen silent, which its driver can time better than decisions can."""
+        self._usable = False
 
     def gap(self, duration_s: float) -> None:
         """Samples were lost, and the decoder has started afresh."""
