@@ -16,18 +16,13 @@ from myomap_edge.decoding.montage_file import load_montage
 from myomap_edge.errors import MyomapError
 from myomap_edge.orthosis.outputs import open_orthosis
 from myomap_edge.orthosis.settings import default_settings, load_settings
-from myomap_edge.orthosis.supervisor import TICK_S, Supervisor
+from myomap_edge.orthosis.supervisor import PASSING_BLOCKERS, TICK_S, Supervisor
 from myomap_edge.service.client import Client, NoService
 from myomap_edge.service.config import Config
 from myomap_edge.service.model_store import ModelStore
 from myomap_edge.service.power import power_monitor
 from myomap_edge.service.wire import Json
 
-PASSING_BLOCKERS = (
-    "There is no signal.",
-    "The signal has not settled.",
-    "The wearer is not at rest.",
-)
 _RAW_MB_PER_HOUR = 8000
 _ORTHOSIS_WAIT_S = 2.0
 
