@@ -13,16 +13,16 @@ from myomap_edge.errors import MyomapError, MyomapWarning
 from myomap_edge.orthosis.outputs import open_orthosis
 from myomap_edge.orthosis.settings import default_settings
 from myomap_edge.orthosis.supervisor import Supervisor
+from myomap_edge.service import startup
 from myomap_edge.service.config import Config
 from myomap_edge.service.control import ControlLoop
 from myomap_edge.service.model_store import ModelStore
 from myomap_edge.service.running import Service
-from myomap_edge.service.startup import first_model
+from myomap_edge.service.startup import first_model, read_model
+from myomap_edge.simulation.demo_model import demo_model_path
 from myomap_edge.simulation.emulated_tcp import TcpEmulator
 from tests.models import small_model, small_recording
 from tests.service.rig import Rig, Wearer, events, wait_for, write_battery, write_model
-
-DOWN = 'numbered = "down columns"'
 
 
 def test_the_bare_loop_decides_as_the_decoder_does_and_ends_disarmed():
@@ -142,8 +142,9 @@ def test_a_charger_blocks_arming_and_stops_an_armed_arm(tmp_path):
 
 
 def test_without_a_model_it_measures_and_cannot_be_armed(tmp_path):
+    numbered = 'numbered = "down columns"'
     (montage := tmp_path / "m.toml").write_text(
-        '[[grid]]\nname = "a"\nrows = 8\ncolumns = 4\n' + DOWN
+        '[[grid]]\nname = "a"\nrows = 8\ncolumns = 4\n' + numbered
     )
     with Rig(tmp_path, model=None, montage=str(montage)) as rig:
         decision = rig.run(2)[-1]
@@ -168,19 +169,28 @@ def test_the_watchdog_is_fed_only_while_the_loop_advances(tmp_path, monkeypatch)
     assert told == ["READY=1", *3 * ["WATCHDOG=1"], "STOPPING=1"]
 
 
-def test_the_service_waits_for_an_amplifier_that_is_not_there_yet(tmp_path):
+def test_the_service_waits_for_an_amplifier_that_is_absent_or_unsuitable(tmp_path, monkeypatch):
+    monkeypatch.setattr(startup, "RETRY_S", 0.1)
+
+    def problem():
+        return service.status()["amplifier"]["problem"] or ""
+
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))  # Bound and not listening, so it refuses.
         port = unused.getsockname()[1]
-        source = f"quattrocento://127.0.0.1:{port}?inputs=96"
-        (montage := tmp_path / "m.toml").write_text(
-            '[[grid]]\nname="a"\nrows=8\ncolumns=12\n' + DOWN
-        )
-        service = Service(Config(source, montage=str(montage), data_folder=tmp_path))
-        wait_for(lambda: service.status()["amplifier"]["problem"], service.step)
+        service = Service(Config(f"quattrocento://127.0.0.1:{port}", data_folder=tmp_path))
+        wait_for(problem, service.step)
     wearer = Wearer()
-    with service, TcpEmulator("quattrocento", lambda n: np.tile(wearer(n), 3), port):
-        assert wait_for(service.step, lambda: None)[0].rms_uv.shape == (96,)
+    with service, TcpEmulator("quattrocento", lambda n: np.tile(wearer(n), 12), port):
+        wait_for(lambda: "names no montage" in problem(), service.step)
+        with pytest.warns(MyomapWarning, match="first 354"):
+            service.use_model(read_model(demo_model_path()))
+            assert wait_for(service.step, lambda: None)[0].rms_uv.shape == (354,)
+
+
+def test_a_slip_in_the_source_is_not_waited_out(tmp_path):
+    with pytest.raises(MyomapError, match="not a source"):
+        Service(Config("activetoo", data_folder=tmp_path))
 
 
 def test_a_damaged_stored_model_leaves_the_service_without_one(tmp_path):

@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
             client.await_armed()
         elif args.request == "note":
             if not client.status()["log"]:
-                raise MyomapError("The service keeps no log to put a note in. Run it with --log.")
+                raise MyomapError("The service has no log open for the note. Run it with --log.")
             client.note(" ".join(args.text))
         status = client.status()
     if args.json:

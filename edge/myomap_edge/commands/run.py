@@ -43,7 +43,9 @@ def run(args: argparse.Namespace) -> None:
             print(service.supervisor.settings.describe(), file=sys.stderr)
         if not args.fast and (args.config or service.orthosis.has_motors):
             become_realtime()
-        endings = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        endings = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # As it is under nohup.
+            endings.append(signal.SIGHUP)
         handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in endings}
         try:
             service.run(stop)
@@ -71,7 +73,7 @@ def _config(args: argparse.Namespace) -> Config:
     )
     if args.model and args.montage:
         raise MyomapError(f"{args.model} carries its own montage. Leave out --montage.")
-    if args.fast and not config.source.startswith("file:"):
+    if args.fast and not config.plays_file:
         raise MyomapError(f"--fast is for a file: source, and {config.source} is not one.")
     if args.arm and config.orthosis == "none":
         raise MyomapError("--arm needs something to move. Give --orthosis virtual or stdout.")

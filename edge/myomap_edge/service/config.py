@@ -1,5 +1,6 @@
 """What the service runs, and where it keeps its files."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -44,6 +45,10 @@ class Config:
     """The `[power]` table, for `power_monitor`."""
 
     @property
+    def plays_file(self) -> bool:
+        return self.source.strip().lower().startswith("file:")
+
+    @property
     def models_folder(self) -> Path | None:
         return self.data_folder and self.data_folder / MODELS
 
@@ -59,15 +64,18 @@ def load_config(path: PathLike) -> Config:
     here = Path(path).absolute().parent
 
     def located(name: str) -> Path:
-        return here / Path(name).expanduser()
+        if "\0" in name:
+            raise table.error(f"{name!r} is not a path")
+        return here / os.path.expanduser(name)
 
     source = table.text("source")
     scheme, _, rest = source.partition(":")
+    names_file = scheme.lower() in ("file", "usb") and rest
     montage, settings = table.text("montage", None), table.text("settings", None)
     data_folder = located(table.text("data_folder"))
     log = table.table("log")
     config = Config(
-        source=f"{scheme}:{located(rest)}" if scheme in ("file", "usb") and rest else source,
+        source=f"{scheme}:{located(rest)}" if names_file else source,
         orthosis=table.text("orthosis", "none"),
         montage=montage
         if montage is None or montage.lower() in built_in_montages()

@@ -16,13 +16,13 @@ from myomap_edge.decoding.decoder import Decoder
 from myomap_edge.decoding.model import Model
 from myomap_edge.decoding.repair import RepairTable
 from myomap_edge.orthosis import faults
-from myomap_edge.orthosis.supervisor import TICK_S, Supervisor
+from myomap_edge.orthosis.supervisor import HEARTBEAT_S, TICK_S, Supervisor
 from myomap_edge.recording.edf_writer import FINE_STEP_UV
 from myomap_edge.recording.recording import Block
 from myomap_edge.service.messages import Message, Notice, Signal
 from myomap_edge.service.wire import Json
 
-# Silence is left to the supervisor, which pauses first, so that one late block latches nothing.
+# Silence only pauses, until the supervisor finds it too long: one late block latches nothing.
 _SIGNAL_FAULTS = {
     faults.SIGNAL_LOST: (Incident.UNPLUGGED, Incident.MODE_CHANGED),
     faults.SIGNAL_FROZEN: (Incident.FROZEN,),
@@ -56,6 +56,7 @@ class ControlLoop:
         self._decoding: tuple[Amplifier, Decoder] | None = None
         self._unpublished: list[LiveBlock] = []
         self._command: Json | None = None
+        self._patience_s = TICK_S
         if amplifier and model:
             self.start(amplifier, model)
 
@@ -77,13 +78,13 @@ class ControlLoop:
         self._decoding, self._repair, self._fresh = (amplifier, decoder), chain.repair, True
 
     def step(self) -> list[Decision]:
-        """Take one block, or wait `TICK_S` for it, and command the orthosis."""
+        """Take one block, or wait a few hundredths of a second for it, and command the orthosis."""
         if not self._decoding:
             self._clock.sleep(TICK_S)
             self.tick()
             return []
         amplifier, decoder = self._decoding
-        block = amplifier.read(TICK_S)
+        block = amplifier.read(self._patience_s)
         if block.fault != (self.block and self.block.fault):
             detail = " ".join(notice.message for notice in block.notices)
             for name, incidents in _SIGNAL_FAULTS.items():
@@ -97,7 +98,12 @@ class ControlLoop:
         decisions = self._decode(decoder, block, amplifier.facts.rate_hz)
         for decision in decisions:
             self._supervisor.decide(decision, block.arrival_s)
+        if block.fault is Incident.SILENT:
+            self._supervisor.pause()
         self.tick(decisions)
+        # After a fresh decision's command, nothing falls due before the heartbeat.
+        fresh = decisions and self._clock.now_s() - block.arrival_s < TICK_S
+        self._patience_s = HEARTBEAT_S if fresh else TICK_S
         return decisions
 
     def tick(self, decisions: Sequence[Decision] = ()) -> None:
@@ -143,12 +149,11 @@ class ControlLoop:
         if not (self._publish and self._unpublished):
             return
         blocks, self._unpublished = self._unpublished, []
-        joined = Block(
-            blocks[0].start_s,
-            np.concatenate([block.emg_uv for block in blocks]),
-            np.concatenate([block.auxiliary for block in blocks]),
-            blocks[0].after_gap,
-        )
+        joined: Block = blocks[0]
+        if len(blocks) > 1:
+            emg_uv = np.concatenate([block.emg_uv for block in blocks])
+            auxiliary = np.concatenate([block.auxiliary for block in blocks])
+            joined = Block(joined.start_s, emg_uv, auxiliary, joined.after_gap)
         now_s = self._clock.now_s()
         first, delay_s = self.n_samples - len(joined.emg_uv), now_s - blocks[-1].arrival_s
         self._publish(Signal(first, joined, tuple(decisions), now_s, delay_s, self._command))

@@ -30,7 +30,7 @@ PATIENCE_S = 2.0
 """The arm stops if the housekeeper's findings are about signal older than this."""
 REPLACE_S = 15.0
 """One that is silent for this long is replaced. One that died is too, but no more often."""
-_CLOSING_S = 20.0
+_CLOSING_S = 15.0
 _FAULTS = (faults.BAD_ELECTRODES, faults.BATTERY, faults.HEAT, faults.CHARGER)
 _NO_FINDINGS: Json = dict.fromkeys(("watch", "fatigue", "power", "log"))
 

@@ -20,7 +20,7 @@ OWN_KINDS = frozenset(
     | {"amplifier", "electrodes", "fatigue", "power", "card", "settings"}
 )
 """The kinds of event that no client may write."""
-_JOINTS_S = 0.2
+_JOINTS_S = 0.18
 _MAPS_S = 30.0
 
 

@@ -20,13 +20,14 @@ FORMAT = "myomap log"
 FORMAT_VERSION = 1
 EVENT_BYTES_PER_HOUR = 40e6
 _RETRY_S = 10.0
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 
 
 def event_line(t_s: float, kind: str, /, **fields: Any) -> bytes:
     """One line of strict JSON, in which a number that is not finite is null."""
     event = {"t_s": round(t_s, 4), "kind": kind, **fields}
     try:
-        text = json.dumps(event, separators=(",", ":"), allow_nan=False)
+        text = _ENCODER.encode(event)
     except ValueError:
         return event_line(
             t_s, kind, **json.loads(json.dumps(fields), parse_constant=lambda _: None)

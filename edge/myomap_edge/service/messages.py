@@ -66,7 +66,7 @@ class Signal:
 
 @dataclass(frozen=True)
 class Status:
-    """The whole state of the service, 20 times a second. docs/service.md lists the fields."""
+    """The whole state of the service, ten times a second. docs/service.md lists the fields."""
 
     fields: Json
 

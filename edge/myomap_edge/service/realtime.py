@@ -1,6 +1,7 @@
 """Keeping the control loop ahead of other work, and out of swap."""
 
 import ctypes
+import gc
 import os
 import sys
 
@@ -14,6 +15,7 @@ _CURRENT_AND_FUTURE_ON_FAULT = 1 | 2 | 4
 
 def become_realtime() -> None:
     """Raise this thread's priority and lock this process in memory, or warn that it may not."""
+    gc.freeze()  # A full collection of all that start-up made would be a long pause.
     if sys.platform != "linux":
         warn("Real-time priority needs Linux. Decisions may be late when this machine is busy.")
         return

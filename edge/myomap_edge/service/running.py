@@ -27,7 +27,7 @@ from myomap_edge.service.systemd import Notifier
 from myomap_edge.service.tap import Tap
 from myomap_edge.service.wire import Json
 
-STATUS_S = 0.045
+STATUS_S = 0.09
 
 
 def run_service(
@@ -49,7 +49,7 @@ class Service:
 
     On a `SteppedClock` the signal is played flat out, with the housekeeper in this process.
     `arm` arms an output without motors once, as soon as it can. A service with a data folder waits
-    for its amplifier; any other fails without one.
+    for a device; any other fails without one.
     """
 
     def __init__(
@@ -91,7 +91,7 @@ class Service:
         opened.callback(self.orthosis.close)
         if flat_out and self.orthosis.has_motors:
             raise MyomapError("Motors cannot follow a file played flat out. Leave out --fast.")
-        if self.orthosis.has_motors and config.source.lower().startswith("file:"):
+        if self.orthosis.has_motors and config.plays_file:
             warn("A file is about to drive motors. Do that on the bench, never on a person.")
         self.supervisor = Supervisor(model, settings, self.orthosis, clock)
         if arm:
@@ -99,9 +99,9 @@ class Service:
         self.loop = ControlLoop(None, None, self.supervisor, clock, self._publish)
         if server:
             self._requests = Requests(
-                server, self._tap, self.loop, self.supervisor, self.status, self._use_model
+                server, self._tap, self.loop, self.supervisor, self.status, self.use_model
             )
-        if not amplifier and config.data_folder and not flat_out:
+        if not amplifier and config.data_folder and not config.plays_file:
             self._awaited = AwaitedAmplifier(config.source, clock)
             opened.callback(self._awaited.close)
         elif not amplifier:
@@ -156,7 +156,7 @@ class Service:
             self._announce(self._start(self._amplifier, self._loaded))
         now_s = self._clock.now_s()
         # Sent with decisions where there are any, so that readers wake once for both.
-        if now_s - self._status_s >= STATUS_S * (1 if decisions else 2):
+        if now_s - self._status_s >= STATUS_S * (1 if decisions else 1.5):
             self._status_s = now_s
             self._publish(Status(self.status()))
         self._notifier.feed(now_s)
@@ -204,11 +204,13 @@ class Service:
 
     def _await_amplifier(self, awaited: AwaitedAmplifier) -> None:
         problem = awaited.problem
-        if amplifier := awaited.poll(self._n_channels()):
-            self._opened.callback(amplifier.close)
-            self._announce(self._start(amplifier, self._loaded))
-        elif awaited.problem != problem:
-            self.loop.notice("warning", message=f"{awaited.problem} Waiting for it.")
+        awaited.poll(self._n_channels(), self._take_amplifier)
+        if awaited.problem not in (problem, None):
+            self.loop.notice("warning", message=f"{awaited.problem} The service keeps trying.")
+
+    def _take_amplifier(self, amplifier: Amplifier) -> None:
+        self._announce(self._start(amplifier, self._loaded))
+        self._opened.callback(amplifier.close)
 
     def _announce(self, setup: Setup) -> None:
         self._publish(setup)
@@ -221,7 +223,8 @@ class Service:
             for event in self._amplifier.facts.events:
                 self.loop.notice("cue", **vars(event))
 
-    def _use_model(self, loaded: LoadedModel) -> None:
+    def use_model(self, loaded: LoadedModel) -> None:
+        """Refused while armed, or if the amplifier does not suit it."""
         if self._amplifier:
             self._announce(self._start(self._amplifier, loaded))
         else:

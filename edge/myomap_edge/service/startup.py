@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from myomap_edge.amplifiers.amplifier import Amplifier
-from myomap_edge.amplifiers.incidents import NoSignalError
-from myomap_edge.amplifiers.sources import open_source
+from myomap_edge.amplifiers.sources import find_driver, open_source, split_source
 from myomap_edge.clock import Clock
 from myomap_edge.decoding.model import Model
 from myomap_edge.decoding.model_file import model_from_bytes, read_model_bytes
@@ -18,7 +17,7 @@ from myomap_edge.service.config import Config
 from myomap_edge.service.log_files import checksum
 from myomap_edge.service.model_store import ModelStore
 
-RETRY_S = 1.0
+RETRY_S = 2.0
 _Result = TypeVar("_Result")
 
 
@@ -62,35 +61,38 @@ def in_background(job: Callable[[], _Result]) -> Future[_Result]:
 
 
 class AwaitedAmplifier:
-    """Keeps trying a source that is not there yet."""
+    """Keeps trying a device that is not there yet, or that does not suit the model.
+
+    The service stays up meanwhile, so that it can show the problem and take another model.
+    """
 
     def __init__(self, source: str, clock: Clock) -> None:
+        if split_source(source)[0] != "lsl":
+            find_driver(source)  # Waiting does not mend a slip in the source's name.
         self.problem: str | None = None
         self._source, self._clock = source, clock
         self._attempt: tuple[int | None, Future[Amplifier]] | None = None
         self._retry_s = clock.now_s()
 
-    def poll(self, n_channels: int | None) -> Amplifier | None:
-        """The amplifier, once it has been opened for `n_channels`."""
+    def poll(self, n_channels: int | None, start: Callable[[Amplifier], None]) -> None:
+        """Hand `start` the amplifier once it is open for `n_channels`. It may refuse by raising."""
         if self._attempt is None and self._clock.now_s() >= self._retry_s:
             opening = in_background(
                 lambda: open_source(self._source, clock=self._clock, n_channels=n_channels)
             )
             self._attempt = n_channels, opening
         if self._attempt is None or not self._attempt[1].done():
-            return None
+            return
         (width, opening), self._attempt = self._attempt, None
         self._retry_s = self._clock.now_s() + RETRY_S
         try:
-            amplifier = opening.result()
-        except NoSignalError as error:
+            if width == n_channels:
+                start(opening.result())
+                self.problem = None
+                return
+        except MyomapError as error:
             self.problem = str(error)
-            return None
-        if width == n_channels:
-            self.problem = None
-            return amplifier
-        amplifier.close()
-        return None
+        _close_unused(opening)
 
     def close(self) -> None:
         if self._attempt:

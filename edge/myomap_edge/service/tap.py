@@ -29,7 +29,9 @@ class Tap:
     def publish(self, message: Message) -> None:
         if isinstance(message, Setup):
             self._setup = message
-        frame = encode(message) if self._missed else b""
+        if not self._missed:
+            return
+        frame = encode(message)
         room = 2 * self._max_backlog_bytes + (len(self._setup.model_content) if self._setup else 0)
         for reader, (n_samples, n_decisions) in self._missed.items():
             reader.flush()

@@ -75,7 +75,8 @@ def draw_maps(figure: Figure, history: History, montage: Montage, tasks: list[st
     scale = LogNorm(low, max(float(values.max()), 2 * low), clip=True)
     one_grid = len(montage.grids) == 1
     shape = (1, len(tasks)) if one_grid else (len(tasks), len(montage.grids))
-    panels = figure.subplots(*shape, squeeze=False).reshape(len(tasks), -1)
+    widths = None if one_grid else [grid.shape[1] for grid in montage.grids]
+    panels = figure.subplots(*shape, squeeze=False, width_ratios=widths).reshape(len(tasks), -1)
     for row, task in zip(panels, tasks, strict=True):
         maps_uv = montage.split(history.maps_uv[task])
         for axes, grid, map_uv in zip(row, montage.grids, maps_uv, strict=True):

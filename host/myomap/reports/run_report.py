@@ -11,6 +11,7 @@ from myomap.reports import run_plots as plots
 from myomap.reports.page import Page
 from myomap.reports.run_history import History, read_history
 from myomap.reports.run_plots import clock_time, in_order
+from myomap_edge.amplifiers.incidents import Incident
 from myomap_edge.errors import MyomapError
 from myomap_edge.files import PathLike, write_csv
 from myomap_edge.service.journal import OWN_KINDS
@@ -72,7 +73,8 @@ def _events(log: Log) -> Iterator[list[object]]:
     for event in log.events(decisions=False):
         if event["kind"] not in _BULKY:
             fields = {k: v for k, v in _fields(event).items() if k not in ("update", "montage")}
-            yield [event["t_s"], event["kind"], json.dumps(fields)]
+            text = json.dumps(fields, ensure_ascii=False).encode(errors="replace").decode()
+            yield [event["t_s"], event["kind"], text]
 
 
 def _page(name: str, history: History) -> Page:
@@ -147,7 +149,7 @@ def _faults(page: Page, history: History) -> None:
     _table(page, ("Time", "Fault", "Reaction", "Cause", "Advice"), rows, "There was no fault.")
     warnings = [(clock_time(w["t_s"]), w["message"]) for w in history.events["warning"]]
     _table(page, ("Time", "Warning"), warnings)
-    incidents = history.events["amplifier"]
+    incidents = [e for e in history.events["amplifier"] if e["incident"] != Incident.COUNTER_WRAP]
     counts, last = Counter(e["incident"] for e in incidents), {e["incident"]: e for e in incidents}
     told = [(name.replace("_", " "), n, last[name]["message"]) for name, n in counts.most_common()]
     _table(page, ("Amplifier's incident", "Times", "The last one"), told)
@@ -194,7 +196,9 @@ def _fatigue(page: Page, history: History) -> None:
         page.text("No muscle worked for long enough to show a trend.")
         return
     tired = sorted({reading["muscle"] for reading in readings if reading["tired"]})
-    page.text(f"A rest was suggested for: {', '.join(tired)}." if tired else "No muscle tired.")
+    page.text(
+        f"A rest was suggested for: {', '.join(tired)}." if tired else "No rest was suggested."
+    )
     with page.figure("Each muscle against its first work in the same task.", 3.4) as figure:
         plots.draw_fatigue(figure, history)
 
@@ -231,7 +235,7 @@ def _setup(page: Page, history: History) -> None:
     grids = montage and ", ".join("{} {} × {}".format(g.name, *g.shape) for g in montage.grids)
     n_updates = len(history.events["adaptation"])
     facts = {
-        "Started (UTC, by the Pi's clock, which may be wrong)": start.get("utc"),
+        "Started, by the Pi's own clock": start.get("utc"),
         "Ended": history.last("end").get("reason"),
         "myomap": start.get("myomap"),
         "Source": start.get("source"),
@@ -244,13 +248,15 @@ def _setup(page: Page, history: History) -> None:
         "Hours of card left at the end": history.last("card").get("hours_left"),
     }
     page.table(("Item", "Value"), list(facts.items()))
-    models = [
-        (clock_time(e["t_s"]), m["wearer"], m["side"], m["features"], m["checksum"])
-        for e in history.events["setup"]
-        if (m := e["model"])
-    ]
-    header = ("Model from", "Wearer", "Side", "Features", "SHA-256")
-    _table(page, header, models, "There was no model.")
+    models = [(e["t_s"], e["model"]) for e in history.events["setup"] if e["model"]]
+    for t_s, model in models[:MAX_ROWS]:
+        page.text(
+            f"Model from {clock_time(t_s)}: wearer {model['wearer'] or 'not given'}, "
+            f"side {model['side'] or 'not given'}, features {model['features']}, "
+            f"SHA-256 {model['checksum']}"
+        )
+    if not models:
+        page.text("There was no model.")
     joints = history.last("settings").get("joints")
     if joints and start.get("orthosis") != "none":
         keys = list(joints[0])
