@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from myomap_edge.version import VERSION
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#444444", "#b8ad00")
 
+_NUMBER = re.compile(r"–|[<+-]?\d[^,]{0,20}")
 _WIDTH_IN = 9.0
 _PLOT_STYLE: dict[Any, Any] = {
     "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
@@ -52,6 +54,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .
 th, td { padding: .25rem .7rem; text-align: left; border-bottom: 1px solid #e3e7ec }
 th { border-color: #505b6b; vertical-align: bottom } .number { text-align: right }
 summary { cursor: pointer; color: #005a8e } details { margin: .6rem 0 }
+details details { margin-left: 1.2rem }
 @media print { nav { display: none } img, tr { break-inside: avoid } }
 </style>
 </head>
@@ -111,10 +114,7 @@ class Page:
     ) -> None:
         """Floats get one decimal, and None or NaN a dash. Columns of numbers align right."""
         cells = [[_shown(cell) for cell in row] for row in rows]
-        numeric = [
-            all(row[n].lstrip("<+-")[:1] in tuple("0123456789–") for row in cells)
-            for n in range(len(header))
-        ]
+        numeric = [all(_NUMBER.fullmatch(row[n]) for row in cells) for n in range(len(header))]
         table = {"rows": [header, *cells], "numeric": numeric, "caption": caption}
         self._parts.append(("table", table))
 

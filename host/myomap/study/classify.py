@@ -1,0 +1,145 @@
+"""One split's classifiers. All that is fitted, here, sees the training windows only."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.svm import SVC
+
+from myomap.study.observations import Names, Observations
+from myomap.study.settings import Settings
+from myomap.training.fitting import VARIANCE_KEPT, make_lda
+from myomap.training.segmentation import segment
+from myomap_edge.arrays import Bools, Floats, Ints
+from myomap_edge.decoding.chain import Chain
+from myomap_edge.decoding.montage import GAP
+from myomap_edge.decoding.windows import features_of
+from myomap_edge.recording.labels import REST
+
+TASK, ONE_STEP, TWO_STEPS = "task", "task and effort, one step", "task and effort, two steps"
+TARGETS = TASK, ONE_STEP, TWO_STEPS
+CHANNEL_SETS = {"ranked": ("ranked channels",), "random": ("random channels",)}
+
+_FLOOR_UV = 1e-3
+
+
+class Fold:
+    """Decides every window of `seen`, having learnt from those in `train`."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        settings: Settings,
+        seen: Observations,
+        train: Bools,
+        kept: Mapping[str, Ints],
+    ) -> None:
+        """`kept` gives the channels, from 0, of each part named in `CHANNEL_SETS`."""
+        self._chain, self._settings, self._seen, self._train = chain, settings, seen, train
+        self._kept = kept
+        self._regional = seen.vectors
+        self._projected: dict[tuple[str, str | None], Floats] = {}
+        if settings.segmented and not kept:
+            rows = [train & (seen.classes == name) for name in np.unique(seen.classes[train])]
+            maps_uv = chain.repair.apply(np.array([seen.rms_uv[r].mean(axis=0) for r in rows]))
+            masked = replace(chain, features="icg", masks=segment(chain.montage, maps_uv))
+            self._regional = features_of(masked, seen.rms_uv)
+
+    def decide(
+        self, parts: tuple[str, ...], classifier: str, with_effort: bool
+    ) -> Iterator[tuple[str, Names]]:
+        """Each target, with a decision for each window outside `train`."""
+        seen, train = self._seen, self._train
+        features = np.hstack([self.project(part, None) for part in parts])
+        tasks = _classify(classifier, features[train], seen.tasks[train], features[~train])
+        yield TASK, tasks
+        if not with_effort:
+            return
+        yield (
+            ONE_STEP,
+            _classify(classifier, features[train], seen.classes[train], features[~train]),
+        )
+        if self._kept:
+            return
+        classes = np.empty(len(tasks), seen.classes.dtype)
+        for task in np.unique(tasks).tolist():
+            own, here = train & (seen.tasks == task), tasks == task
+            features = np.hstack([self.project(part, task) for part in parts])
+            unknown = features[~train][here]
+            classes[here] = _classify(classifier, features[own], seen.classes[own], unknown)
+        yield TWO_STEPS, classes
+
+    def project(self, part: str, task: str | None) -> Floats:
+        """One part of a feature set, for the first step or for the effort step of `task`."""
+        if (part, task) not in self._projected:
+            train = self._train if task is None else self._train & (self._seen.tasks == task)
+            values = self._values(part, task).reshape(len(train), -1).astype(np.float64)
+            values -= values[train].mean(axis=0)
+            if part not in ("modes", "median frequency"):
+                spread = values[train].std(axis=0)
+                values /= np.where(spread > 1e-9, spread, np.inf)
+            if part in ("modes", "median frequency", "time domain"):
+                values = principal_components(values, train)
+            self._projected[part, task] = values
+        return self._projected[part, task]
+
+    def _values(self, part: str, task: str | None) -> Floats:
+        chain, seen, montage = self._chain, self._seen, self._chain.montage
+        muscles = montage.task_muscles.get(task or "", ())
+        used = [n for n, r in enumerate(montage.regions) if not muscles or r.name in muscles]
+        grids = {montage.regions[n].grid for n in used}
+        cells = np.concatenate([np.full(g.n_cells, g.name in grids) for g in montage.grids])
+        channels = montage.cell_channels[cells & (montage.cell_channels != GAP)] - 1
+        match part:
+            case "intensity":
+                intensity = self._regional[:, chain.intensity][:, used]
+                return intensity if self._settings.log_intensity else 10**intensity
+            case "centres":
+                return self._regional[:, chain.centres].reshape(len(seen), -1, 2)[:, used]
+            case "modes":
+                return seen.vectors[:, chain.modes][:, cells]
+            case "time domain":
+                return seen.time_domain[..., channels]
+            case "median frequency":
+                return seen.median_hz[:, channels]
+            case "differential":
+                rms_uv = seen.differential_uv[:, used]
+                return _log(rms_uv) if self._settings.log_differential else rms_uv
+        return _log(seen.rms_uv[:, self._kept[part]])
+
+
+def principal_components(values: Floats, train: Bools) -> Floats:
+    """Project on the fewest components that hold 90 % of the variance in `train`.
+
+    The first has unit variance, so that these do not drown the other features in an SVM.
+    """
+    if not np.ptp(values[train], axis=0).any():
+        return np.zeros((len(values), 1))
+    solver = "covariance_eigh" if 2 * train.sum() > values.shape[1] else "full"
+    pca = PCA(VARIANCE_KEPT, svd_solver=solver).fit(values[train])
+    return np.asarray(pca.transform(values) / np.sqrt(pca.explained_variance_[0]))
+
+
+def rank_channels(chain: Chain, seen: Observations) -> Ints:
+    """Channels, from 0, by how often a contraction has a mode there, then by amplitude."""
+    seen = seen[seen.tasks != REST]
+    on_electrode = chain.montage.cell_channels != GAP
+    channels = chain.montage.cell_channels[on_electrode] - 1
+    n_modes = seen.vectors[:, chain.modes][:, on_electrode].sum(axis=0)
+    return channels[np.lexsort((-seen.rms_uv[:, channels].mean(axis=0), -n_modes))]
+
+
+def _classify(classifier: str, known: Floats, classes: Names, unknown: Floats) -> Names:
+    names, index = np.unique(classes, return_inverse=True)
+    if len(names) == 1:
+        return names.repeat(len(unknown))
+    if len(names) == len(classes):
+        # With one example a class there is no covariance, and LDA is the nearest example.
+        return names[index[np.linalg.norm(unknown[:, None] - known, axis=2).argmin(axis=1)]]
+    model = make_lda(len(names)) if classifier == "lda" else SVC(class_weight="balanced")
+    return np.asarray(names[model.fit(known, index).predict(unknown)])
+
+
+def _log(rms_uv: Floats) -> Floats:
+    return np.log10(np.maximum(rms_uv, _FLOOR_UV))
