@@ -1,6 +1,7 @@
 """Text as people type it and as their programs save it."""
 
 import codecs
+import re
 import unicodedata
 
 
@@ -18,4 +19,5 @@ def decode_text(content: bytes) -> str:
 
 def plain_name(text: str) -> str:
     """The one spelling of a task, muscle or key: lower case, single spaces, composed accents."""
-    return " ".join(unicodedata.normalize("NFC", text).lower().split())
+    visible = re.sub("[\0\xad\u200b\u200e\u200f\ufeff]", "", text)
+    return " ".join(unicodedata.normalize("NFKC", visible).lower().split())

@@ -5,6 +5,7 @@ import enum
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +15,9 @@ from myomap_edge.text import decode_text, plain_name
 
 MAX_BYTES = 1 << 20
 
+# After a comma, three digits could be thousands, and so stay an error.
+_DECIMALS = r"(\d{1,2}|\d{4,})"
+_WORD_PROCESSED = str.maketrans("“”„‘’−\xa0\u202f", '"""\'\'-  ')
 _Default = TypeVar("_Default")
 
 
@@ -63,6 +67,10 @@ class Table:
         value = self.raw(key, default)
         if key not in self:
             return value  # type: ignore[no-any-return]
+        if isinstance(value, str) and re.fullmatch(
+            rf"[-+]?\d+(\.\d+|,{_DECIMALS})?", value.strip()
+        ):
+            value = float(value.replace(",", "."))
         if type(value) not in (int, float) or not low <= value <= high:
             raise self.error(f"{key} must be a number from {low:g} to {high:g}, not {value!r:.60}")
         return float(value)
@@ -150,9 +158,12 @@ def read_toml(path: PathLike) -> Table:
 
 
 def parse_toml(text: str, where: str) -> Table:
-    # A comma cannot follow a lone number in TOML, so this one is a decimal comma. With three
-    # digits after it, it could mark thousands: that stays an error.
-    text = re.sub(r"(?m)^([^=#\n]+=\s*[-+]?\d+),(\d{1,2}|\d{4,})(?=\s*(#|$))", r"\1.\2", text)
+    """Text that is not TOML gets a second try, as if a word processor had not touched it."""
+    with suppress(ValueError, RecursionError):
+        return Table(tomllib.loads(text), where)
+    # A comma cannot follow a lone number in TOML, so this one is a decimal comma.
+    decimal_comma = rf"(?m)^([^=#\n]+=\s*[-+]?\d+),{_DECIMALS}(?=\s*(#|$))"
+    text = re.sub(decimal_comma, r"\1.\2", text.translate(_WORD_PROCESSED))
     try:
         return Table(tomllib.loads(text), where)
     except (ValueError, RecursionError) as error:

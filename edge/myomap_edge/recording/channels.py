@@ -1,7 +1,6 @@
 """Which channels of a file are EMG, in what unit, and which one is torque."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +28,7 @@ _NEVER_EMG = re.compile(
     r"decomp|source for|counter|trigger|marker|annotation|time ?stamp|\b(ramp|buffer|status)"
 )
 _SELDOM_EMG = re.compile(
-    r"\b(aux|acc|accel\w*|gyr\w*|mag|magn[e]\w*|imu|quat|quaternions?|angle|position|sync\w*|trig"
+    r"\b(aux|acc[xyz]?|accel\w*|gyr\w*|mag[xyz]?|magne\w*|imu|quat[wxyz]?|quaternions?|angle|position|sync\w*|trig"
     r"|ttl|stim\w*|time|samples?|index|frame|count|packet|battery|label|class|event|target|path)\b"
 )
 _OTHER_BIOSIGNAL = re.compile(r"\b(e[cke]g|eog|resp|temp|gsr|plet|erg)\b")
@@ -61,7 +60,7 @@ class Choice:
 
 def uv_per_unit(unit: str) -> float | None:
     """Microvolts in a unit of voltage, or None for any other text."""
-    match = re.fullmatch(r"(\w*?) ?v(olts?)?", plain_name(unicodedata.normalize("NFKC", unit)))
+    match = re.fullmatch(r"(\w*?) ?v(olts?)?", plain_name(unit))
     return _VOLTS.get(match[1]) if match else None
 
 

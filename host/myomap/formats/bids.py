@@ -32,6 +32,11 @@ from myomap_edge.recording.hints import Hints
 from myomap_edge.recording.recording import Block, Recording
 from myomap_edge.text import decode_text, plain_name
 
+_OTHER_TYPES = re.compile(
+    r"misc|ref|trig|sysclock|latency|e[ce]g|[hv]?eog|accel|angaccel|gyro|jntang|magn|ornt|pos|vel"
+    r"|adc|dac|audio|gsr|ppg|resp|temp|force|torque|other"
+)
+
 
 def is_bids(path: Path) -> bool:
     return bool(re.fullmatch(r"sub-[^_]+(_[^_-]+-[^_]+)*_emg", path.stem))
@@ -187,7 +192,9 @@ def _described(
         own_uv, stated_uv = uv_per_unit(channel.unit), uv_per_unit(stated)
         if own_uv and stated and own_uv != stated_uv:
             conflicts[channel.unit, stated] += 1
-        is_emg = row["type"].upper() == "EMG"
+        is_emg = "emg" in plain_name(row["type"])
+        if not is_emg and not _OTHER_TYPES.fullmatch(plain_name(row["type"])):
+            warn(f'{path}: {channel.name} has the unknown type "{row["type"]}", and is not EMG.')
         unit = channel.unit if own_uv or (channel.unit and not stated) else stated
         described.append(replace(channel, unit=unit, kind="emg" if is_emg else "auxiliary"))
     for (own, stated), count in conflicts.items():

@@ -91,7 +91,7 @@ def _write_channels(path: Path, recording: Recording) -> None:
 def _write_electrodes(folder: Path, stem: str, montage: Montage) -> None:
     rows = []
     for number, grid in enumerate(montage.grids, 1):
-        space, pitch = f"grid{number}", grid.pitch_mm or 1
+        space, pitch = f"{'grid' if grid.pitch_mm else 'steps'}{number}", grid.pitch_mm or 1
         for (row, column), channel in np.ndenumerate(grid.channels):
             if channel != GAP:
                 rows.append((f"E{channel}", column * pitch, row * pitch, 0, space, grid.name))
@@ -99,11 +99,14 @@ def _write_electrodes(folder: Path, stem: str, montage: Montage) -> None:
             "EMGCoordinateSystem": "Other",
             "EMGCoordinateUnits": "mm" if grid.pitch_mm else "n/a",
             "EMGCoordinateSystemDescription": (
-                f"The plane of grid {grid.name}: x goes with its columns and y with its rows"
+                "The plane of one grid: x goes with its columns and y with its rows"
                 + ("." if grid.pitch_mm else ", in steps of one electrode.")
             ),
         }
-        _write_json(folder / f"{stem}_space-{space}_coordsystem.json", system)
+        # A coordinate system belongs to the session, not to one run.
+        _write_json(
+            folder / f"{stem.partition('_task-')[0]}_space-{space}_coordsystem.json", system
+        )
     header = ("name", "x", "y", "z", "coordinate_system", "group")
     _write_tsv(folder / f"{stem}_electrodes.tsv", header, rows)
 

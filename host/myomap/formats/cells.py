@@ -5,10 +5,11 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
-from myomap.formats.tracks import NotARecordingError, check_size
-from myomap_edge.errors import MyomapError
+from myomap.formats.tracks import check_size
+from myomap_edge.errors import MyomapError, warn
 from myomap_edge.text import decode_text, plain_name
 
 MAX_SMALL_TABLE_BYTES = 16 << 20
@@ -17,7 +18,7 @@ DELIMITERS = ("\t", ";", ",", "|", " ")
 
 _MISSING = {"", "nan", "-nan", "n/a", "na", "#n/a", "n.a.", "null", "none", "-", "--", "–", "—"}
 _SPACES = " \t\xa0\u202f\u2009\u200b\ufeff"
-_PLAIN = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}([., '’\xa0\u202f\u2009])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?"
 )
@@ -39,6 +40,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def is_comment(start: str) -> bool:
+    """Whether a line that starts so is a comment, and not a spreadsheet's error such as #REF!."""
+    return bool(re.match(r"#(?![A-Z/0]+[!?]|N/A)", start))
+
+
 def is_number(cell: str) -> bool:
     text = _signed(cell)
     return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
@@ -47,20 +53,35 @@ def is_number(cell: str) -> bool:
 class Numbers:
     """Reads numbers with the decimal mark that a table's own cells prove.
 
-    "1,234" alone could be either of two numbers. Beside "0,5" or "2.5" it is not in doubt.
+    "1,234" alone could be either of two numbers. Beside "0,5" or "2,000.5" it is not in doubt.
     """
 
     def __init__(self, cells: Iterable[str], delimiter: str) -> None:
         self.marks: set[str] = set()
         self._grouping: set[str] = set()
         self._delimiter = delimiter
+        self._unproven: list[str] = []
+        self._largest_bare = 0.0
         for text in map(_signed, cells):
             if grouped := _GROUPED.fullmatch(text):
                 self.marks |= {grouped[2]} - {None}
                 if grouped[2] or text.count(grouped[1]) > 1:
                     self._grouping.add(grouped[1])
+                elif grouped[1] in ".,":
+                    self._unproven.append(text)
             elif _PLAIN.fullmatch(text):
                 self.marks |= set(text) & {".", ","}
+                if text.isdecimal() and len(text) < 4:
+                    self._largest_bare = max(self._largest_bare, float(text))
+
+    def warn_of_doubt(self, path: Path) -> None:
+        """Among whole numbers such as 950, a 1.020 that is read as a decimal may not be one."""
+        if not self.marks and not self._grouping and self._delimiter != ",":
+            for text in self._unproven:
+                value = float(text.replace(",", "."))
+                if abs(value) < self._largest_bare:
+                    warn(f"{path}: {text} is read as {value:g}. Remove any thousands separators.")
+                    return
 
     @property
     def has_plain_points(self) -> bool:
@@ -123,11 +144,11 @@ def read_small_table(
     check_size(path, path.stat().st_size, MAX_SMALL_TABLE_BYTES)
     content = path.read_bytes()
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise NotARecordingError(f"{path} is a workbook. Save its sheet as CSV.")
+        raise MyomapError(f"{path} is a workbook. Save its sheet as CSV.")
     lines = decode_text(content).split("\n")
     found = find_header(lines, is_header)
     if found is None:
-        raise NotARecordingError(f"{path} has no header row with the columns {needed}. Add one.")
+        raise MyomapError(f"{path} has no header row with the columns {needed}. Add one.")
     start, delimiter = found
     headings = split_cells(lines[start], delimiter)
     keys = list(map(column_key, headings))
@@ -141,7 +162,7 @@ def read_small_table(
     try:
         for row in reader:
             cells, line = [cell.strip(_SPACES + "\n") for cell in row], start + 1 + reader.line_num
-            if not any(cells) or cells[0].startswith("#") or list(map(column_key, cells)) == keys:
+            if not any(cells) or is_comment(cells[0]) or list(map(column_key, cells)) == keys:
                 continue
             if any(cells[len(keys) :]):
                 raise table.error(
@@ -161,8 +182,9 @@ def find_header(
     lines: Sequence[str], is_header: Callable[[Sequence[str]], bool]
 ) -> tuple[int, str] | None:
     """The index of the header among the first lines, and its delimiter."""
-    for index, line in enumerate(lines[:100]):
-        for delimiter in DELIMITERS:
+    # Spaces come last, since they would split a title into words that could pass for headings.
+    for delimiters in (DELIMITERS[:-1], DELIMITERS[-1:]):
+        for (index, line), delimiter in product(enumerate(lines[:100]), delimiters):
             if is_header([column_key(cell) for cell in split_cells(line[:10_000], delimiter)]):
                 return index, delimiter
     return None

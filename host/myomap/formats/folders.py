@@ -14,14 +14,15 @@ from myomap_edge.text import plain_name
 
 _LABELS = r"(labels?|events?|annotations?|markers?)"
 _SIDECARS = re.compile(
-    rf"(.*[-_. ])?({_LABELS}|channels|electrodes|scans|sessions|participants)|readme.*|licen[cs]e.*"
-    r"|label_(dynamic|maintenance)|nchannels|forearm|referencepoints|sha256sums"
+    r"(.+-.+_)?(events|channels|electrodes|scans|sessions|participants)\.tsv|(readme|licen[cs]e).*"
+    r"|(label_dynamic|label_maintenance|sha256sums)\.txt"
 )
+_SUBJECT_TABLES = ("nchannels.txt", "forearm.txt", "referencepoints.txt")
 _BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
 
 
 def find_recordings(folder: Path, suffixes: Collection[str]) -> list[Path]:
-    """The likely files, and field-test logs, in and below a folder, in name order, with numbers taken as numbers."""
+    """The likely files and field-test logs in and below a folder, with trial2 before trial10."""
     found: list[Path] = []
     for parent, folders, files in os.walk(folder):
         if is_log(Path(parent)):
@@ -38,7 +39,7 @@ def find_recordings(folder: Path, suffixes: Collection[str]) -> list[Path]:
     return sorted(set(found), key=_natural_order)
 
 
-def labels_beside(path: Path, suffixes: Collection[str]) -> Path | None:
+def labels_beside(path: Path) -> Path | None:
     """The table named after a recording or, if that is alone in its folder, just `labels`."""
     names = "|".join(re.escape(plain_name(name)) for name in (path.stem, path.name))
     own = re.compile(rf"({names})([-_. ]+{_LABELS})?|{_LABELS}[-_. ]+({names})")
@@ -47,7 +48,12 @@ def labels_beside(path: Path, suffixes: Collection[str]) -> Path | None:
     named = [p for p in tables if own.fullmatch(plain_name(p.stem))]
     general = [p for p in tables if re.fullmatch(_LABELS, plain_name(p.stem))]
     if general and not named:
-        if any(_standing_for(other, suffixes) not in (None, path) for other in others):
+        rivals = [p for p in others if _standing_for(p, [path.suffix.lower()]) and p not in general]
+        if rivals:
+            warn(
+                f"{general[0]} is not used, since it could belong to any of several recordings. "
+                "Name a table after each, as in NAME_events.csv, or give it with --labels."
+            )
             return None
         named = general
     found = [
@@ -70,7 +76,9 @@ def _standing_for(path: Path, suffixes: Collection[str]) -> Path | None:
         return None
     if suffix == ".bin":
         return trial_file(path)
-    is_sidecar = suffix in TABLE_SUFFIXES and _SIDECARS.fullmatch(plain_name(path.stem))
+    is_sidecar = _SIDECARS.fullmatch(path.name.lower()) or (
+        path.name.lower() in _SUBJECT_TABLES and path.with_name(_SUBJECT_TABLES[0]).exists()
+    )
     is_other_modality = re.fullmatch(r"sub-.+_(eeg|ieeg|meg|motion|beh)", path.stem)
     is_duplicate = suffix == ".hea" and is_hyser_duplicate(path)
     return None if is_sidecar or is_other_modality or is_duplicate else path

@@ -31,6 +31,7 @@ _COLUMNS = {
     "effort": [r"effort(_level)?(_(percent|pct))?(_mvc)?", "mvc"],
 }
 _UNIT = re.compile(r"\s*(ms|s|secs?|seconds?|min|%\s*(mvc)?|mvc)\.?$", re.IGNORECASE)
+_UNITS_ROW = r"[(\[]?(s|secs?|seconds)[)\]]?"
 _UNIT_S = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e-3, "min": 60}
 
 
@@ -49,12 +50,15 @@ def read_labels(path: Path) -> tuple[list[Event], list[float]]:
     numbers = Numbers(cells, table.delimiter)
     if table.rows and not task:
         raise MyomapError(f"{path} has no trial_type column, which names each task. Add one.")
+    numbers.warn_of_doubt(path)
     unknown = table.headings.keys() - {*numeric, task}
     if not effort and (near := [key for key in unknown if re.search("ef+ort|mvc", key)]):
         warn(f"{path}: the column {near[0]} is not read. Call it effort if it is in % MVC.")
     events, boundaries_s = [], []
     for line, row in table.rows:
         filled = [cell for cell in row.values() if cell]
+        if line == table.rows[0][0] and re.fullmatch(_UNITS_ROW, row[onset or ""].lower()):
+            continue  # A row of units.
         if len(filled) == 1 and not is_number(filled[0]):
             warn(f"{path}, line {line}: no label, so it is passed over.")
             continue
@@ -99,8 +103,9 @@ def hold_markers(events: Iterable[Event], end_s: float) -> tuple[Event, ...]:
 
 
 def _is_header(keys: Sequence[str]) -> bool:
-    onset, duration, end, task, _ = (_column(keys, role) for role in _COLUMNS)
-    return bool(onset and (task or duration or end))
+    onset, *others = (_column(keys, role) for role in _COLUMNS)
+    n_known = sum(map(bool, others))
+    return bool(onset and n_known and (onset.startswith("onset") or 3 * n_known > len(keys) - 3))
 
 
 def _column(keys: Iterable[str], role: str) -> str | None:

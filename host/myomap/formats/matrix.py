@@ -24,14 +24,21 @@ from myomap.formats.tracks import (
 from myomap_edge.arrays import Floats
 from myomap_edge.decoding.montage import MAX_CHANNELS, Montage
 from myomap_edge.errors import MyomapError, warn
-from myomap_edge.recording.channels import Channel, is_unit, name_stem, number_ranges, uv_per_unit
+from myomap_edge.recording.channels import (
+    Channel,
+    Choice,
+    is_unit,
+    name_stem,
+    number_ranges,
+    uv_per_unit,
+)
 from myomap_edge.recording.hints import Hints
 from myomap_edge.recording.recording import Recording
 from myomap_edge.recording.stretches import Stretch
 from myomap_edge.text import plain_name
 
 _TIME = re.compile(r"(elapsed )?(t|times?|time ?stamps?|seconds|secs?|zeit|temps|tiempo|tempo)")
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
+_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6}
 _PLAUSIBLE_HZ = (50, 50_000)
 _INSPECTED_ROWS = 2000
 
@@ -88,6 +95,8 @@ def read_matrix(
     choice = choose_from(name, tracks, hints)
     names = [channel.name for part in tracks for channel in part.channels]
     electrodes = [labelled_electrode(names[i]) for i in choice.emg]
+    if not hints.channels and not any(electrodes):
+        choice = _in_numbered_order(name, choice, [names[i] for i in choice.emg])
     montage = None if hints.montage else ot_montage(name, electrodes)
     origins = (
         {"rate": rate_origin} | ({"montage": "the column labels"} if montage else {}) | origins
@@ -123,6 +132,21 @@ def read_npy(path: Path, hints: Hints) -> Recording:
     return read_matrix(str(path), track, hints, {"format": "NumPy array"})
 
 
+def _in_numbered_order(name: str, choice: Choice, names: list[str]) -> Choice:
+    """Undo a reordering of numbered columns, such as the alphabet's ch1, ch10, ch11, ch2."""
+    numbers = [re.findall(r"\d{1,9}", heading) for heading in names]
+    if len(set(map(name_stem, names))) > 1 or any(len(found) != 1 for found in numbers):
+        return choice
+    keys = [int(found[0]) for found in numbers]
+    if keys == sorted(keys) or len(set(keys)) < len(keys):
+        return choice
+    warn(f"{name}: its EMG columns are out of order, and are read in the order of their numbers.")
+    order = np.argsort(keys)
+    return replace(
+        choice, emg=[choice.emg[i] for i in order], emg_factors=choice.emg_factors[order]
+    )
+
+
 def _classify(name: str, track: Track, hints: Hints) -> tuple[Track, tuple[Channel, Floats] | None]:
     """Tell times, counters and forces from EMG, by their names or else by their values."""
     channels = list(track.channels)
@@ -132,7 +156,10 @@ def _classify(name: str, track: Track, hints: Hints) -> tuple[Track, tuple[Chann
     unsure = [i for i, c in enumerate(channels) if not c.kind and not uv_per_unit(c.unit)]
     counting = [i for i in unsure if i not in timed and _is_clock(head[:, i])]
     counting = counting if 2 * len(counting) < len(channels) else []
-    for i in (*timed, *counting):
+    derived = [
+        i for i, channel in enumerate(channels) if "decomposition of" in channel.name.lower()
+    ]
+    for i in (*timed, *counting, *derived):
         channels[i] = replace(channels[i], kind="control")
     unnamed = [i for i, c in enumerate(channels) if not c.kind and not name_stem(c.name)]
     expected = hints.montage.n_channels if isinstance(hints.montage, Montage) else None

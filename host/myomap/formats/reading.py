@@ -149,7 +149,7 @@ def _read_file(path: Path, hints: Hints) -> Recording:
         recording = (read_bids if in_bids else _READERS[suffix])(path, hints)
         if not recording.n_samples:
             raise MyomapError(f"{path} holds no samples. Copy or export it again.")
-        table = hints.labels or (None if in_bids else labels_beside(path, _READERS))
+        table = hints.labels or (None if in_bids else labels_beside(path))
         return _with_labels(_with_montage(recording, hints), table, hints)
     except OSError as error:
         raise MyomapError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
@@ -176,10 +176,7 @@ def _with_montage(recording: Recording, hints: Hints) -> Recording:
 
 def _with_labels(recording: Recording, table: PathLike | None, hints: Hints) -> Recording:
     if table:
-        try:
-            events = tuple(read_labels(Path(table))[0])
-        except NotARecordingError as error:
-            raise MyomapError(str(error)) from error
+        events = tuple(read_labels(Path(table))[0])
         origins = {**recording.origins, "labels": Path(table).name}
         recording = replace(recording, events=events, origins=origins)
         last_s = max((event.onset_s for event in events), default=0)

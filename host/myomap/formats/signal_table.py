@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from myomap.formats.cells import DELIMITERS, Numbers, is_missing, is_number, split_cells
+from myomap.formats.cells import DELIMITERS, Numbers, is_comment, is_missing, is_number, split_cells
 from myomap.formats.label_table import is_label_table
 from myomap.formats.matrix import as_samples_by_channels, is_time, parse_heading, read_matrix
 from myomap.formats.tracks import NotARecordingError, Track, array_rows, check_size
@@ -37,9 +38,10 @@ class _Layout:
     numbers: Numbers
 
     def is_data(self, cells: Sequence[str]) -> bool:
+        """Whether a row is meant as signal, even if one of its cells is spoilt."""
         values = [cell for i, cell in enumerate(cells) if i not in self.text_columns and cell]
-        enough = 4 * len(values) > self.width - len(self.text_columns)
-        return enough and all(is_number(cell) or is_missing(cell) for cell in values)
+        n_numbers = sum(is_number(cell) or cell.lower() == "nan" for cell in values)
+        return 2 * n_numbers > len(values) and 4 * n_numbers > self.width - len(self.text_columns)
 
 
 def read_signal_table(path: Path, hints: Hints) -> Recording:
@@ -75,7 +77,7 @@ def read_signal_table(path: Path, hints: Hints) -> Recording:
 
 def _layout(path: Path, lines: list[str]) -> _Layout:
     """The delimiter that gives the most numbers, judged on lines from all over the table."""
-    filled = [line for line in lines if re.search(r"\d", line[:1000]) and line[0] != "#"]
+    filled = [line for line in lines if re.search(r"\d", line[:1000]) and not is_comment(line)]
     sample = filled[:: max(1, len(filled) // 60)]
 
     def merit(delimiter: str) -> float:
@@ -95,17 +97,28 @@ def _layout(path: Path, lines: list[str]) -> _Layout:
         if 2 * sum(not is_number(cell) and not is_missing(cell) for cell in column) > len(rows)
     }
     numbers = Numbers((cell for row in rows for cell in row), delimiter)
+    numbers.warn_of_doubt(path)
+    split_decimals = (re.fullmatch(r"-0|0\d+", cell) for row in rows for cell in row[1:])
+    if delimiter == "," and not numbers.marks and any(split_decimals):
+        raise MyomapError(f"{path} seems to use commas for decimals too. Save it with semicolons.")
     return _Layout(delimiter, width, text_columns, numbers)
 
 
 def _first_data_line(path: Path, lines: list[str], layout: _Layout) -> int:
+    def counts_columns(line: str) -> bool:
+        numbers = [c for c in split_cells(line, layout.delimiter) if is_number(c)]
+        return (
+            len(numbers) >= 4
+            and all(map(str.isdecimal, numbers))
+            and all(int(b) == int(a) + 1 for a, b in pairwise(numbers))
+        )
+
     for index, line in enumerate(lines[:10_000]):
         cells = split_cells(line, layout.delimiter)
-        if layout.is_data(cells) and (2 * len(cells) > layout.width or layout.width < 3):
-            numbers = [int(cell) if cell.isdecimal() else -1 for cell in cells if cell]
-            counting = [list(range(first, first + len(numbers))) for first in (0, 1)]
-            if len(numbers) < 4 or numbers not in counting:
-                return index
+        if is_comment(line) or not layout.is_data(cells) or 2 * len(cells) <= layout.width:
+            continue
+        if not counts_columns(line) or counts_columns("".join(lines[index + 1 : index + 2])):
+            return index
     raise NotARecordingError(f"{path} is not a table of numbers.")
 
 
@@ -115,12 +128,14 @@ def _headings(path: Path, above: list[str], layout: _Layout) -> tuple[list[Chann
     if layout.delimiter == " ":
         rows = [re.findall(r'"[^"]*"|[^\s#]+(?: [\[(]\S+[\])])?', line) for line in above]
         rows = [[cell.strip('"') for cell in row] for row in rows]
-    wide = [i for i, row in enumerate(rows) if 2 * sum(map(bool, row)) > layout.width]
+    wide = [i for i, row in enumerate(rows) if 2 * sum(map(bool, row)) >= max(3, layout.width)]
     wide = [i for i in wide if not _RATE.search(above[i].lower())]
     units: list[str] = []
     if wide:
         bare = [cell.strip("[]() ") for cell in rows[wide[-1]]]
-        if 2 * sum(map(is_unit, bare)) > sum(map(bool, bare)):
+        bare = ["" if is_missing(cell) else cell for cell in bare]
+        is_second = wide[-2:-1] == [wide[-1] - 1] and 2 * len(set(bare)) <= len(bare)
+        if is_second or not any(bare) or 2 * sum(map(is_unit, bare)) > sum(map(bool, bare)):
             units, wide = bare, wide[:-1]
     names = rows[wide[-1]] if wide else []
     n_names = max((i + 1 for i, name in enumerate(names) if name), default=0)
@@ -155,19 +170,18 @@ def _values(
     end = len(lines)
     while end > start:
         cells = split_cells(lines[end - 1], layout.delimiter)
-        if layout.is_data(cells) and (ragged or len(cells) >= width) and cells[-1] != "-":
+        is_whole = layout.is_data(cells) and len(cells) >= width and cells[-1] != "-"
+        if is_whole or (ragged and any(map(is_number, cells))):
             break
-        if any(cells) and not ragged:
+        if any(cells):
             warn(f"{path}, line {end}: it is cut short or is no signal, and is left out.")
-        elif any(cells):
-            break
         end -= 1
     headings = {line.strip() for line in lines[:start]}
     parts = [np.empty((0, width))]
     for first in range(start, end, _CHUNK_LINES):
         chunk = lines[first : min(first + _CHUNK_LINES, end)]
         values = _quickly(chunk, layout)
-        if values is None or values.shape[1] != width:
+        if values is None:
             numbered = [
                 (n, line) for n, line in enumerate(chunk, first + 1) if line.strip() not in headings
             ]
@@ -177,28 +191,34 @@ def _values(
 
 
 def _quickly(lines: list[str], layout: _Layout) -> Floats | None:
-    """Rows of nothing but plain numbers, or None."""
-    text = "\n".join(lines)
-    if layout.numbers.marks == {","} and layout.delimiter != "," and "." not in text:
-        text = text.replace(",", ".")
-    elif not layout.numbers.has_plain_points:
+    """Rows of nothing but plain numbers, blanks and the columns of text; or None."""
+    delimiter, numbers = layout.delimiter, layout.numbers
+    rows = [" ".join(line.split()) for line in lines] if delimiter == " " else lines
+    rows = [row for row in rows if row.strip(f"{delimiter} ")]
+    if not rows or any(row.count(delimiter) != layout.width - 1 for row in rows):
         return None
-    delimiter = None if layout.delimiter == " " else layout.delimiter
+    text = "\n".join(["", *rows, ""]).replace('"', "")
+    if numbers.marks == {","} and delimiter != "," and "." not in text:
+        text = text.replace(",", ".")
+    elif not numbers.has_plain_points:
+        return None
+    for left, right in (2 * delimiter, 2 * delimiter, f"\n{delimiter}", f"{delimiter}\n"):
+        text = text.replace(left + right, f"{left}nan{right}")
+    columns = [i for i in range(layout.width) if i not in layout.text_columns]
+    values = np.full((len(rows), layout.width), np.nan)
     try:
-        return (
-            np.loadtxt(text.split("\n"), delimiter=delimiter, comments=None, ndmin=2)
-            if text.strip()
-            else None
-        )
+        cells = text.split("\n")[1:-1]
+        values[:, columns] = np.loadtxt(cells, float, None, delimiter, usecols=columns, ndmin=2)
     except ValueError:
         return None
+    return values
 
 
 def _carefully(path: Path, lines: list[tuple[int, str]], layout: _Layout, ragged: bool) -> Floats:
     rows = []
     for number, line in lines:
         cells = split_cells(line, layout.delimiter)
-        if not any(cells) or re.match(r"#(?!N/A)", cells[0]):
+        if not any(cells) or is_comment(cells[0]):
             continue
         if any(cells[layout.width :]) or (len(cells) < layout.width and not ragged):
             raise _width_error(path, number, len(cells), layout.width)

@@ -14,6 +14,11 @@ _NEARBY = 64
 
 def read_times(name: str, times: Floats) -> tuple[float, list[Stretch]]:
     """Samples per unit of time, and the unbroken stretches. The times may be rounded or jitter."""
+    known = np.flatnonzero(np.isfinite(times))
+    if 0.9 * len(times) < len(known) < len(times):
+        pace = (times[known[-1]] - times[known[0]]) / (known[-1] - known[0])
+        even = pace * np.arange(len(times))
+        times = even + np.interp(np.arange(len(times)), known, (times - even)[known])
     n, reach = len(times), min(_NEARBY, max(1, len(times) // 8))
     step = float(np.median(times[reach:] - times[:-reach])) / reach if n > 1 else 0
     if not np.isfinite(times).all() or not step > 0:
@@ -22,8 +27,10 @@ def read_times(name: str, times: Floats) -> tuple[float, list[Stretch]]:
     lateness = times - times[0] - step * np.arange(n)
     before = minimum_filter1d(lateness, _NEARBY + 1, mode="nearest", origin=_NEARBY // 2)
     after = minimum_filter1d(lateness, _NEARBY + 1, mode="nearest", origin=-_NEARBY // 2)
-    jitter = float(np.percentile(np.abs(np.diff(lateness)), 90))
-    jumps = np.diff(lateness)
+    jumps, steps = np.diff(lateness), np.diff(times)
+    jitter = float(np.percentile(np.abs(jumps), 90))
+    if np.mean(steps == 0) > 0.5:
+        jitter = max(jitter, float(np.median(steps[steps > 0])))
     if (backwards := jumps < -_NEARBY * step - 4 * jitter).any():
         raise MyomapError(
             f"{name}: its times run backwards after sample {backwards.argmax() + 1}. "
@@ -42,7 +49,7 @@ def read_times(name: str, times: Floats) -> tuple[float, list[Stretch]]:
     # The roundest rate that the times allow, so that 2048 Hz does not come out as 2047.99.
     rates = (float(f"{1 / step:.{digits}g}") for digits in range(1, 12))
     rate = next((r for r in rates if abs(r * step - 1) <= max(doubt, 1e-7)), 1 / step)
-    return rate, _stretches(n, firsts, np.rint(np.diff(times)[firsts - 1] * rate) - 1)
+    return rate, _stretches(n, firsts, np.rint(steps[firsts - 1] * rate) - 1)
 
 
 def read_counter(counter: Floats) -> list[Stretch]:

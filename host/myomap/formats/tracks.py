@@ -1,6 +1,7 @@
 """From the stored columns of any format to a Recording."""
 
 import importlib
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -78,7 +79,8 @@ def check_size(name: object, n_bytes: int, limit: int = MAX_LOADED_BYTES) -> Non
 
 def import_extra(path: Path, module: str, extra: str) -> Any:
     try:
-        return importlib.import_module(module)
+        with warnings.catch_warnings(action="ignore"):
+            return importlib.import_module(module)
     except ImportError as error:
         raise MyomapError(
             f'{path} needs the package {module}. Install it with: pip install "myomap[{extra}]"'
