@@ -35,7 +35,7 @@ class Adaptation:
         np.fill_diagonal(apart, np.inf)
         self._limit = np.minimum(_REACH * apart.min(axis=1), trained.max_distance / 2)
         self._evidence: list[Decision] = []
-        self.restart()
+        self._task, self._n_steady = "", 0
 
     @property
     def moved(self) -> dict[str, float]:
@@ -55,7 +55,7 @@ class Adaptation:
 
     def restart(self) -> None:
         """After a gap: wait for a steady task again, and keep the means."""
-        self._task, self._n_steady = "", 0
+        self._n_steady = 0
 
     def _update(self) -> dict[str, Floats]:
         trained = self._model.classifier

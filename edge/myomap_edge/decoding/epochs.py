@@ -27,7 +27,8 @@ class Epochs:
         """Yield each epoch that these samples complete. The next one overwrites it."""
         while len(samples_uv):
             part = samples_uv[: len(self._buffer) - self._n_held]
-            self._buffer[self._n_held : self._n_held + len(part)] = part
+            with np.errstate(over="ignore"):
+                self._buffer[self._n_held : self._n_held + len(part)] = part
             self._n_held = (self._n_held + len(part)) % len(self._buffer)
             samples_uv = samples_uv[len(part) :]
             if not self._n_held:

@@ -19,14 +19,16 @@ _MAINS_MARGIN_HZ = 3.0
 _CHANNELS_PER_MUSCLE = 8
 _EPOCHS_AVERAGED = 10
 _EPOCHS_PER_READING = 5
-_TIRED_PERCENT = 15.0
+_FRESH_EPOCHS = 20
+_TIRED_PERCENT = 12.0
+_TIRED_READINGS = 3
 # Median frequency also falls when the wearer eases off, but then so does the amplitude.
 _EASED_OFF_PERCENT = -20.0
 _SUGGESTION_S = 120.0
 
 
 class FatigueReading(NamedTuple):
-    """One muscle's last 5 s of work in one task, against its first 5 s in that task."""
+    """One muscle's last 5 s of work in one task, against its first 10 s in that task."""
 
     time_s: float
     muscle: str
@@ -48,7 +50,8 @@ class _History:
         default_factory=lambda: deque(maxlen=_EPOCHS_AVERAGED)
     )
     n_epochs: int = 0
-    fresh: Floats | None = None
+    fresh: list[tuple[float, float]] = field(default_factory=list)
+    n_tired: int = 0
 
 
 class FatigueTrend:
@@ -115,15 +118,17 @@ class FatigueTrend:
         history.recent.append(
             (np.interp(below[-1] / 2, below, upper_edge_hz), np.sqrt(below[-1] / len(signal_uv)))
         )
+        if history.n_epochs < _FRESH_EPOCHS:
+            history.fresh.append(history.recent[-1])
         history.n_epochs += 1
         if history.n_epochs < _EPOCHS_AVERAGED or history.n_epochs % _EPOCHS_PER_READING:
             return None
         now = np.median(history.recent, axis=0)
-        if history.fresh is None:
-            history.fresh = now
         median_hz, rms_uv = now.tolist()
-        fatigue, amplitude = (100 * (now / history.fresh - 1) * [-1, 1] + 0).tolist()
+        fatigue, amplitude = ((now / np.median(history.fresh, axis=0) - 1) * [-100, 100]).tolist()
         tired = fatigue >= _TIRED_PERCENT and amplitude > _EASED_OFF_PERCENT
+        history.n_tired = history.n_tired + 1 if tired else 0
+        tired = history.n_tired >= _TIRED_READINGS
         return FatigueReading(
             self._time_s, muscle, task, median_hz, rms_uv, fatigue, amplitude, tired
         )

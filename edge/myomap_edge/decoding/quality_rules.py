@@ -38,6 +38,7 @@ _K_MAINS = 2.5
 MAINS_CAP = 0.85
 # Without the authors' analogue high-pass, equation 2 often gives a share above 1.
 _LOW_CAP = 0.5
+_STANDS_OUT = 2.5
 # At rest, a few harmless microvolts can be most of a channel's power.
 _HARMLESS_UV = 10.0
 _FLAT_UV = 0.05
@@ -95,7 +96,7 @@ class Rules:
                 continue
             power = np.array([powers.mains[live], powers.low[live]])
             usual = np.add(*_median_and_spread(power))
-            stands_out = power > np.maximum(factor * usual, _HARMLESS_UV**2)
+            stands_out = power > np.maximum(_STANDS_OUT * usual, _HARMLESS_UV**2)
             if not stands_out.any():
                 continue
             # Drift is left out of the mains share, as the authors' high-pass left it out.
@@ -119,20 +120,27 @@ class Rules:
             if not found.any():
                 break
             suspect = suspect | found
-        pairs = _pair_levels(around)
-        highest = np.fmax.reduce(pairs[:, :3], axis=1)
-        highest = np.where(np.isnan(highest), pairs[:, 3], highest)  # As on a single row.
-        return suspect & ~(level <= highest + _LOG_RATIO)
+        # The heart of a cluster has no sound neighbour left, and goes with those that it resembles.
+        if (enclosed := np.isnan(around).all(axis=1)).any():
+            rim = np.fmin.reduce(self._gather(np.where(suspect, level, np.nan)), axis=1)
+            suspect = suspect | (enclosed & (level > rim - _LOG_RATIO))
+        for _ in range(2):  # A channel that is cleared may clear the next.
+            pairs = _pair_levels(self._gather(np.where(suspect, np.nan, trusted)))
+            suspect = suspect & ~(level <= np.fmax.reduce(pairs, axis=1) + _LOG_RATIO)
+        return suspect
 
     def _confirm_weak(self, suspect: Bools, level: Floats, trusted: Floats) -> Bools:
-        """Under half the lowest pair, and not in a quiet line across the fibres, as on a tendon."""
+        """Under half the lowest pair. In a quiet line across the fibres (a tendon): a third."""
         pairs = _pair_levels(self._gather(np.where(suspect, np.nan, trusted)))
-        pairs[:, 3] = _pair_levels(self._gather(trusted))[:, 3]
-        return suspect & (level < np.fmin.reduce(pairs, axis=1) - _LOG_RATIO)
+        lowest = np.fmin.reduce(pairs, axis=1)
+        in_line = level >= _pair_levels(self._gather(trusted))[:, 3] - _LOG_RATIO
+        weak: Bools = suspect & (level < lowest - np.where(in_line, np.log(3), _LOG_RATIO))
+        return weak
 
     def _gather(self, level: Floats) -> Floats:
         """Channels x 8: each neighbour's value, NaN where there is none."""
-        return np.append(level, np.nan)[self._neighbours]
+        around: Floats = np.append(level, np.nan)[self._neighbours]
+        return around
 
 
 def grid_fault(montage: Montage, bad_channels: Collection[int]) -> str | None:
@@ -171,7 +179,8 @@ def _ranks(around: Floats) -> tuple[Floats, Floats]:
 def _pair_levels(around: Floats) -> Floats:
     """Channels x 4: the log of each pair's mean RMS. At an edge, a pair is the one that exists."""
     first, second = np.exp(around[:, ::2]), np.exp(around[:, 1::2])
-    return np.log((np.fmin(first, second) + np.fmax(first, second)) / 2)
+    levels: Floats = np.log((np.fmin(first, second) + np.fmax(first, second)) / 2)
+    return levels
 
 
 def _median_and_spread(values: Floats) -> tuple[Floats, Floats]:

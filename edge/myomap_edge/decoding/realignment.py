@@ -13,8 +13,8 @@ from myomap_edge.decoding.repair import Shift, resampling
 _FARTHEST_SHARE = 1 / 3
 _COSTS = (0.4, 0.05, 0.0)  # A polynomial in the share of the grid's length that is lost.
 _LEAST_CONTRAST = 0.03
-_FLIP_MARGIN = 0.08
-_CLEAR_MATCH = 0.85
+_FLIP_MARGIN = 0.03
+_FLIP_RATIO = 2.5
 _FINE_STEPS = np.arange(-3, 4) / 4
 
 
@@ -84,10 +84,10 @@ def is_flipped(found: Alignment, trained: Floats, seen: Floats, pairing: Ints | 
 
     Without labels, such maps can pass for other tasks at some wrong shift.
     """
-    needed = (found.match or 0) + _FLIP_MARGIN
+    unexplained = 1 - (found.match or 0)
+    needed = 1 - min(unexplained - _FLIP_MARGIN, unexplained / _FLIP_RATIO)
     return needed < 1 and any(
-        (align(found.grid, trained, np.flip(seen, axes), pairing).match or 0)
-        > max(needed, _CLEAR_MATCH)
+        (align(found.grid, trained, np.flip(seen, axes), pairing).match or 0) > needed
         for axes in ((1,), (2,), (1, 2))
     )
 
@@ -113,4 +113,5 @@ def _smooth(grid: Grid, maps: Floats) -> Floats:
     rows, columns = resampling(grid, Shift(0.5, 0.5))
     back_rows, back_columns = resampling(grid, Shift(-0.5, -0.5))
     rows, columns = (rows + back_rows) / 2, (columns + back_columns) / 2
-    return rows @ maps @ columns.T
+    smooth: Floats = rows @ maps @ columns.T
+    return smooth

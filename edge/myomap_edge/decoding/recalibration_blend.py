@@ -16,6 +16,8 @@ _COVARIANCE_WEIGHT = 0.5
 _MEAN_WEIGHTS = (0.2, 0.85)
 # How far a task's mean moves between trials when nothing has changed, in rejection distances.
 _USUAL_MOVE = 0.25
+_USUAL_GAIN = 0.06
+"""Likewise for intensity, in log10."""
 _UNKNOWN = np.empty(0)
 
 
@@ -28,20 +30,24 @@ def blend(model: Model, signal: Signal, newcomer: bool) -> Model:
     chain = model.chain
     features = features_of(chain, signal.rms_uv).astype(np.float64)
     as_trained, levels = features.copy(), np.zeros(len(features), int)
+    gains = []
     trained = [[p for p in model.patterns if p.task == task] for task in model.tasks]
     for index, patterns in enumerate(trained):
         here = signal.tasks == index
         levels[here] = _levels(patterns, features[here, chain.intensity], signal.efforts[here])
-        # A task's mean stands for all its levels, so a trial of one level must not drag it there.
         intensity = np.array([pattern.intensity for pattern in patterns])
+        gains.append(np.mean(features[here, chain.intensity] - intensity[levels[here]], axis=0))
+        # A task's mean stands for all its levels, so a trial of one level must not drag it there.
         as_trained[here, chain.intensity] += intensity.mean(0) - intensity[levels[here]].mean(0)
 
     moves = _moves(model.classifier, as_trained, signal.tasks)
-    move_squared = np.mean(np.sum((moves @ model.classifier.whitening.T) ** 2, axis=1))
-    usual_share = (_USUAL_MOVE * model.classifier.max_distance.mean()) ** 2 / max(
-        move_squared, 1e-9
-    )
-    weight = 1.0 if newcomer else float(np.clip(1 - usual_share, *_MEAN_WEIGHTS))
+    usual_move = _USUAL_MOVE * model.classifier.max_distance.mean()
+    distances = np.linalg.norm(moves @ model.classifier.whitening.T, axis=1)
+    task_weight = 1.0 if newcomer else _weight(distances / usual_move)
+    # A change of gain looks to the task step like a change of effort, and would go unnoticed.
+    weight = max(task_weight, _weight(np.concatenate(gains) / _USUAL_GAIN))
+    if model.efforts:
+        task_weight = weight
 
     blended, steps = [], {}
     for index, (task, patterns) in enumerate(zip(model.tasks, trained, strict=True)):
@@ -58,8 +64,13 @@ def blend(model: Model, signal: Signal, newcomer: bool) -> Model:
             here &= np.isin(levels, seen)
             classifier = _blend_step(step.classifier, features[here], levels[here], weight)
             steps[task] = EffortStep(step.levels, classifier)
-    classifier = _blend_step(model.classifier, as_trained, signal.tasks, weight)
+    classifier = _blend_step(model.classifier, as_trained, signal.tasks, task_weight)
     return replace(model, classifier=classifier, efforts=steps, patterns=tuple(blended))
+
+
+def _weight(changes: Floats) -> float:
+    """The share of these changes, in units of the usual one, that chance does not explain."""
+    return float(np.clip(1 - 1 / max(float(np.mean(changes**2)), 1e-9), *_MEAN_WEIGHTS))
 
 
 def _levels(patterns: list[Pattern], intensity: Floats, efforts: Floats) -> Ints:
@@ -67,7 +78,8 @@ def _levels(patterns: list[Pattern], intensity: Floats, efforts: Floats) -> Ints
     cued = efforts[:, None] == np.array([pattern.effort for pattern in patterns], float)
     trained = np.array([pattern.intensity for pattern in patterns])
     nearest = np.linalg.norm(intensity[:, None] - trained, axis=-1).argmin(axis=1)
-    return np.where(cued.any(axis=1), cued.argmax(axis=1), nearest)
+    levels: Ints = np.where(cued.any(axis=1), cued.argmax(axis=1), nearest)
+    return levels
 
 
 def _moves(old: Classifier, features: Floats, classes: Ints) -> Floats:

@@ -47,7 +47,7 @@ def infer_tasks(model: Model, signal: Signal) -> Ints:
     tasks = np.full(len(log_maps), model.tasks.index(REST) if REST in model.tasks else UNLABELLED)
     tasks[active] = np.where(np.isin(found, strayed), UNLABELLED, found)
     runs = number_runs(tasks, signal.spans[firsts])
-    around = np.pad(runs, _STEADY_SPANS, constant_values=-1)
+    around = np.pad(runs, _STEADY_SPANS, mode="edge")
     steady = around[: len(runs)] == around[2 * _STEADY_SPANS :]
     return np.repeat(np.where(steady, tasks, UNLABELLED), counts)
 

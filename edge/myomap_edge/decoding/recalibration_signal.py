@@ -66,13 +66,7 @@ def measure_signal(
     wired = montage.cell_channels != GAP
     parts, verdicts, first_span = [], list[Verdict](), 0
     for recording in recordings:
-        chain.check_signal(recording.name, recording.rate_hz, recording.n_channels)
-        own = recording.montage or montage
-        if [grid.channels for grid in own.grids] != [grid.channels for grid in montage.grids]:
-            raise MyomapError(
-                f"{recording.name} was recorded with montage {own.name}, which is wired unlike the "
-                f"model's ({montage.name}). If the file is wrong about that, give --montage."
-            )
+        chain.check_recording(recording)
         quality = check_recording(replace(recording, montage=montage))
         if quality.fault:
             raise MyomapError(

@@ -16,7 +16,7 @@ def decode_watched(model: Model, recording: Recording) -> Iterator[Decision]:
 
     A verdict takes effect 100 ms after the watch reaches it, for the trip between processes.
     """
-    model.chain.check_signal(recording.name, recording.rate_hz, recording.n_channels)
+    model.chain.check_recording(recording)
     return _decisions(model, recording)
 
 
