@@ -2,7 +2,7 @@
 
     IDLE -> ARMING     the arm button, pressed and held while the Pi keeps saying "ready"
     ARMING -> ARMED    the motors have taken their limits and hold the joints
-    IDLE -> JOGGING    the arm button, pressed while the Pi keeps saying "jog"
+    IDLE -> JOGGING    the arm button, pressed and held while the Pi keeps saying "jog"
     any -> IDLE        a fault, the button, or any other order
 
 `_wanted_speeds` is the only source of movement, and `_start` the only source of power.

@@ -18,6 +18,7 @@ from myomap_edge.decoding.decoder import Decoder
 from myomap_edge.orthosis.outputs import open_orthosis
 from myomap_edge.orthosis.supervisor import Supervisor
 from myomap_edge.service.control import ControlLoop
+from myomap_edge.service.realtime import become_realtime
 from myomap_edge.simulation.amplifier_emulator import play
 from myomap_edge.simulation.emulated_tcp import TcpEmulator
 from myomap_edge.simulation.wearer import Wearer
@@ -74,31 +75,42 @@ def faults():
 
 
 class SimulatedSystem(System):
-    cue = ("rest", None)
-    wearer = Wearer(seed=21)
+    """With `abrupt`, the EMG switches between a resting and a working copy of the wearer."""
+
+    def __init__(self, abrupt):
+        self.abrupt, self.cue, self.working = abrupt, ("rest", None), False
+        self.wearers = Wearer(seed=21), Wearer(seed=21)
+        super().__init__(fitted_pico("servo", "demo"), model=demo_model())
 
     def signal(self, n_samples):
-        return self.wearer.block(*self.cue, n_samples)
+        if self.abrupt:
+            cues = ("rest", None), self.cue
+            both = [w.block(*cue, n_samples) for w, cue in zip(self.wearers, cues, strict=True)]
+            return both[self.working]
+        return self.wearers[0].block(*(self.cue if self.working else ("rest", None)), n_samples)
 
-    def speeds(self, cue, duration_s):
-        self.cue, first = cue, len(self.clock.trace) - 1
+    def speeds(self, working, duration_s):
+        self.working, first = working, len(self.clock.trace) - 1
         self.run(duration_s)
         return 100 * np.abs(np.diff([m.angles_deg["elbow"] for m in self.clock.trace[first:]]))
 
 
 def joint():
-    system = SimulatedSystem(fitted_pico("servo", "demo"), model=demo_model())
-    assert system.arm()
-    onsets_ms, stops_ms = [], []
-    for effort in (10, 30, 50) * 4:
-        for task in ("flexion", "extension"):
-            speeds = system.speeds((task, effort), 1.5)
-            onsets_ms.append(10 * (1 + np.argmax(speeds >= np.median(speeds[75:]) / 2)))
-            speeds = system.speeds(("rest", None), 1)
-            stops_ms.append(10 * (1 + np.flatnonzero(speeds > 1).max(initial=0)))
-    assert system.supervisor.armed
-    for name, delays in (("Onset to half speed", onsets_ms), ("Relaxation to 1 °/s", stops_ms)):
-        print(f"{name} (simulated): median {np.median(delays):.0f} ms, longest {max(delays)} ms")
+    print("| Simulated, median (longest), ms | Onset to half speed | Relaxation to 1 °/s |")
+    for abrupt, title in ((True, "From the EMG"), (False, "From the intention")):
+        system = SimulatedSystem(abrupt)
+        system.run(2)
+        assert system.arm()
+        onsets, stops = [], []
+        for effort in (10, 30, 50) * 4:
+            for task in ("flexion", "extension"):
+                system.cue = task, effort
+                system.run(0.5)
+                speeds = system.speeds(True, 1.5)
+                onsets.append(1 + np.argmax(speeds >= np.median(speeds[75:]) / 2))
+                stops.append(1 + np.flatnonzero(system.speeds(False, 0.8) > 1).max(initial=0))
+        assert system.supervisor.armed
+        row(title, *(f"{10 * np.median(n):.0f} ({10 * max(n)})" for n in (onsets, stops)))
 
 
 def serve_devices(terminal, pipe):
@@ -129,6 +141,7 @@ def latency(duration_s=30):
         ):
             supervisor = Supervisor(model, SETTINGS, orthosis, clock)
             loop = ControlLoop(amplifier, model, supervisor, clock)
+            become_realtime()  # As the service does for motors.
             while len(armed) * model.chain.step_s < duration_s:
                 for decision in loop.step():
                     written_s.append(clock.now_s() - loop.block.arrival_s)

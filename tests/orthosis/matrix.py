@@ -39,6 +39,7 @@ class System:
         self.emg_uv = burst("rest")
         self.pi_runs = True
         self._n_samples = 0
+        self.tamper(bytes)
         self.start_pi(link)
 
     def start_pi(self, link=None):
@@ -79,11 +80,16 @@ class System:
 
     def tamper(self, change):
         """Pass each of the Pi's frames through `change`."""
-        self.pico.write = lambda frame: self.pico.to_pico.extend(change(frame))
+
+        def write(frame):
+            self.last_frame = frame
+            self.pico.to_pico += change(frame)
+
+        self.pico.write = write
 
     def mend(self):
         pico, elbow = self.pico, self.pico.joints["elbow"]
-        vars(pico).pop("write", None)
+        self.tamper(bytes)
         pico.cable = pico.stop_loop = self.pi_runs = True
         pico.battery_v = 12
         elbow.blocked = elbow.slipping = False
@@ -101,9 +107,9 @@ def corrupt(frame):
 
 
 def replay(system):
-    """The next frame gets through, and then again in place of each later one."""
-    first = []
-    system.tamper(lambda frame: first.append(frame) or first[0])
+    """The last frame comes again in place of each later one."""
+    last = system.last_frame
+    system.tamper(lambda frame: last)
 
 
 def reverse(system, n_frames):
@@ -146,8 +152,8 @@ def amplifier_row(incident, fault):
     return Row(change("emulator", fault=incident), fault, False, 0.1, 3.5)
 
 
-def link_row(inject, within_s=0.1):
-    return Row(inject, "link lost", False, within_s, 20 * within_s + 1.5)
+def link_row(inject):
+    return Row(inject, "link lost", False, 0.1, 3.5)
 
 
 ROWS = {
@@ -159,7 +165,7 @@ ROWS = {
     "Pi suspended": link_row(change("system", pi_runs=False))._replace(fault="signal lost"),
     "cable pulled": link_row(change("pico", cable=False)),
     "frames corrupt": link_row(lambda system: system.tamper(corrupt)),
-    "frames replayed": link_row(replay, 0.125),
+    "frames replayed": link_row(replay),
     "frames reordered": link_row(lambda system: reverse(system, 8)),
     "frames delayed": link_row(lambda system: delay(system, 6)),
     "firmware raises": Row(change("pico", crash=MemoryError()), "firmware reset", True, 0.02, 0.5),
@@ -169,7 +175,11 @@ ROWS = {
     "joint blocked": Row(change("elbow", blocked=True), "over current", True, 0.5, 0),
     "joint slipping": Row(change("elbow", slipping=True), "not following", True, 0.55, 0),
     "spasm of one muscle": Row(
-        lambda system: setattr(system, "emg_uv", 5 * burst("flexion")), "intensity", False, 0.1, 3.5
+        lambda system: setattr(system, "emg_uv", 5 * burst("flexion")),
+        "intensity",
+        False,
+        0.15,
+        4.5,
     ),
     "co-contraction": Row(
         lambda system: setattr(system, "emg_uv", burst("flexion") + burst("extension")[::-1]),

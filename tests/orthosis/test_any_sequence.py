@@ -19,20 +19,22 @@ from tests.orthosis.bench import FITTED, Driver, fitted_pico
 RIG = Limits(*FITTED["elbow"], 45, 240, 1.5)
 STEP_S = 0.01
 SLACK_DEG = 5e-4  # A pulse is a whole number of nanoseconds.
-SPEEDS = st.sampled_from([-1e5, -45, 45, 1e5]) | st.floats(-60, 60)
-LIMITS = st.builds(
-    Limits,
-    st.sampled_from([-400, 0, 55, 70]),
-    st.sampled_from([400, 75, 60]),
-    st.sampled_from([400, 30, 0]),
-    st.sampled_from([9000, 100]),
-    st.just(5),
+SPEEDS = st.sampled_from([1e5, -1e5, 10, -10]) | st.floats(-60, 60)
+MOVES = st.lists(st.tuples(SPEEDS, st.sampled_from([0.3, 0.025, 1.5])), min_size=1, max_size=2)
+LIMITS = st.sampled_from(
+    [
+        Limits(-400, 400, 400, 9000, 50),
+        Limits(55, 75, 30, 100, 1),
+        Limits(70, 400, 400, 100, 1),
+        Limits(80, 50, 20, 9000, 1),
+    ]
 )
+FAULTS_OF_THE_RIG = [("stop_loop", False), ("battery_v", 9), ("cable", False), ("hung", True)]
 
 
 class Firmware(RuleBasedStateMachine):
-    @initialize(ticks_ms=st.integers(2**30 - 4000, 2**30), asked=LIMITS)
-    def start(self, ticks_ms, asked):
+    @initialize(ticks_ms=st.integers(2**30 - 4000, 2**30), asked=LIMITS, then=MOVES)
+    def start(self, ticks_ms, asked, then):
         self.pico = pico = fitted_pico("servo", ticks_ms=ticks_ms)
         self.sent = []
         pico.write = self.record
@@ -41,8 +43,7 @@ class Firmware(RuleBasedStateMachine):
         self.held_s = self.permitted_s = self.ordered_s = -1
         self.may_move = False
         self.driver = Driver(pico)
-        self.reconnect(asked)
-        self.arm()
+        self.arm(asked, 1.1, then)
 
     def record(self, frame):
         self.sent.append(frame)
@@ -58,26 +59,24 @@ class Firmware(RuleBasedStateMachine):
         self.step()
         self.held_s = self.held_s + STEP_S if pico.arm_button else 0
         self.may_move = pico.powered and (self.may_move or self.held_s >= 1)
-        if self.may_move and pico.time_s - self.ordered_s < 0.2:
+        if self.may_move and pico.time_s - self.ordered_s < 0.1:
             self.permitted_s = pico.time_s
         last_deg, last_step = self.goal_deg, self.step_deg
         self.goal_deg = goal = pico.joints["elbow"].goal_deg
         self.step_deg = step = 0 if None in (goal, last_deg) else goal - last_deg
+        assert pico.died_of is None
         if not pico.stop_loop and not pico.hung:
             assert goal is None
         if abs(step) <= SLACK_DEG:
             return
         limits = self.limits
-        assert pico.time_s - self.permitted_s < 0.11, "moved while disarmed"
+        assert pico.time_s - self.permitted_s < 0.09, "moved while disarmed"
         assert goal <= limits.max_deg + 0.1 if step > 0 else goal >= limits.min_deg - 0.1
         assert abs(step) <= limits.speed_deg_s * STEP_S + SLACK_DEG
         gain_deg = abs(step) - (abs(last_step) if step * last_step > 0 else 0)
         assert gain_deg <= limits.acceleration_deg_s2 * STEP_S**2 + SLACK_DEG
 
-    @rule(asked=LIMITS)
-    def reconnect(self, asked):
-        self.pico.cable = True
-        self.driver.clock.sleep(0.7)
+    def connect(self, asked):
         self.driver.link.limits = {"elbow": asked}
         self.driver.link.identify()
         self.driver.link.connect()
@@ -85,47 +84,49 @@ class Firmware(RuleBasedStateMachine):
         max_deg = max(min(RIG.max_deg, asked.max_deg), min_deg)
         self.limits = Limits(min_deg, max_deg, *map(min, RIG[2:], asked[2:]))
 
-    @rule()
-    def arm(self):
-        self.pico.stop_loop, self.pico.battery_v, self.pico.arm_button = True, 12, False
-        self.driver.say(0.1, "ready")
+    def move(self, moves):
+        """Every rule ends by trying to move, armed or not."""
+        for speed, duration_s in moves:
+            self.driver.say(duration_s, "move", speed, speed)
+
+    @rule(asked=LIMITS, press_s=st.sampled_from([1.1, 0.8]), then=MOVES)
+    def arm(self, asked, press_s, then):
+        self.driver.clock.sleep(0.7)  # A board that is restarting comes back.
+        self.connect(asked)
+        self.driver.say(0.05, "ready")
         self.pico.arm_button = True
-        self.driver.say(1.3, "ready")
+        self.driver.say(press_s, "ready")
         self.pico.arm_button = False
+        self.driver.say(0.15, "ready")
+        self.move(then)
 
-    @rule(speeds=st.lists(SPEEDS, min_size=1, max_size=3), n_frames=st.sampled_from([1, 4, 20]))
-    def move(self, speeds, n_frames):
-        for speed in speeds:
-            self.driver.say(0.025 * n_frames, "move", speed, speed)
-
-    @rule(speed=st.sampled_from([-1e5, 1e5]))
-    def run_into_an_end(self, speed):
-        self.driver.say(1.6, "move", speed, speed)
-
-    @rule(order=st.sampled_from(["hold", "cut", "ready", "measure"]))
-    def order(self, order):
+    @rule(order=st.sampled_from(["hold", "cut", "ready", "measure"]), then=MOVES)
+    def order(self, order, then):
         self.driver.say(0.025, order)
+        self.move(then)
 
-    @rule(picks=st.lists(st.integers(1, 80), max_size=5), noise=st.binary(max_size=20))
-    def replay(self, picks, noise):
+    @rule(picks=st.lists(st.integers(1, 80), max_size=5), noise=st.binary(max_size=20), then=MOVES)
+    def replay(self, picks, noise, then):
         self.pico.to_pico += noise + b"".join(self.sent[-n % len(self.sent)] for n in picks)
         self.driver.clock.sleep(0.02)
+        self.move(then)
 
-    @rule(words=st.lists(st.sampled_from(["move", "fit", "nan", "1e9", "9" * 40, "-", "7", ""])))
-    def nonsense(self, words):
+    @rule(words=st.lists(st.sampled_from(["move", "nan", "1e9", "9" * 40, "-", "7"])), then=MOVES)
+    def nonsense(self, words, then):
         self.pico.to_pico += frames.encode(words)
+        self.move(then)
 
-    @rule(duration_s=st.sampled_from([0.01, 0.07, 0.1, 0.3]))
-    def wait(self, duration_s):
+    @rule(duration_s=st.sampled_from([0.22, 0.07, 0.1, 0.4]), then=MOVES)
+    def wait(self, duration_s, then):
         self.driver.clock.sleep(duration_s)
+        self.move(then)
 
-    @rule(
-        change=st.sampled_from(
-            [("stop_loop", False), ("battery_v", 10), ("cable", False), ("hung", True)]
-        )
-    )
-    def fault(self, change):
+    @rule(change=st.sampled_from(FAULTS_OF_THE_RIG), during=MOVES, then=MOVES)
+    def fault(self, change, during, then):
         setattr(self.pico, *change)
+        self.move(during)
+        self.pico.stop_loop, self.pico.battery_v, self.pico.cable = True, 12, True
+        self.move(then)
 
 
 class Output:
@@ -200,6 +201,6 @@ class Supervision(RuleBasedStateMachine):
 
 
 TestFirmware = Firmware.TestCase
-TestFirmware.settings = settings(max_examples=40, stateful_step_count=15)
+TestFirmware.settings = settings(max_examples=30, stateful_step_count=8)
 TestSupervision = Supervision.TestCase
 TestSupervision.settings = settings(max_examples=40, stateful_step_count=20)

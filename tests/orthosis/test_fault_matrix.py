@@ -29,6 +29,13 @@ def test_fault(name, kind):
     assert system.run(0.5, "extension") < -3
 
 
+@pytest.mark.system
+@pytest.mark.parametrize("n_steps", range(1, 12))
+def test_silence_brakes_within_100_ms_at_whatever_moment_it_falls(n_steps):
+    system = moving_system(fitted_pico("servo", "demo"), n_steps)
+    assert strike(system, ROWS["amplifier silent"]).braking_s <= 0.1
+
+
 def one_corrupt_frame(system):
     changes = iter([corrupt])
     system.tamper(lambda frame: next(changes, bytes)(frame))

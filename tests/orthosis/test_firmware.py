@@ -115,6 +115,18 @@ def test_an_expired_order_brakes_and_a_short_silence_does_not_latch(armed):
     assert armed.say(0.5, "move", 20, 0) > 5
 
 
+def test_an_older_order_cannot_overrule_a_newer_one(armed):
+    armed.say(0.1, "move", 0, 0)
+    for _ in range(20):
+        armed.link.send("move", 20_000, 0)
+        older = bytes(armed.pico.to_pico)
+        armed.link.send("move", 0, 0)
+        armed.pico.to_pico += older
+        armed.clock.sleep(0.025)
+        armed.link.poll()
+    assert armed.pico.joints["elbow"].angle_deg == pytest.approx(65, abs=0.2)
+
+
 def test_hold_to_run_moves_only_while_held_and_cannot_be_taped_down():
     driver = Driver(fitted_pico(hold_to_run=True))
     driver.pico.hold_to_run = True

@@ -149,9 +149,9 @@ def jog(link: Link, joint: str, by_deg: float) -> Iterator[float]:
         raise MyomapError(obstacle)
     low_deg, high_deg = device.joints[joint].fitted_deg
     sign = 1 if by_deg > 0 else -1
-    goal_deg, old_fault, active_s = None, status.fault, link.clock.now_s()
+    goal_deg, old_fault, until_s = None, status.fault, link.clock.now_s() + _JOG_WAIT_S
     try:
-        while link.clock.now_s() - active_s < _JOG_WAIT_S:
+        while link.clock.now_s() < until_s:
             link.send_speeds("jog", {} if goal_deg is None else {joint: sign * JOG_DEG_S})
             status = link.wait_a_period()
             if status.fault and status.fault != old_fault:
@@ -161,8 +161,7 @@ def jog(link: Link, joint: str, by_deg: float) -> Iterator[float]:
                 continue
             if goal_deg is None:
                 goal_deg = min(max(angle + by_deg, low_deg), high_deg)
-                until_s = link.clock.now_s() + 2 * abs(goal_deg - angle) / JOG_DEG_S + _JOG_WAIT_S
-            active_s = min(link.clock.now_s(), until_s - _JOG_WAIT_S)
+                until_s = link.clock.now_s() + abs(goal_deg - angle) / JOG_DEG_S + _JOG_WAIT_S
             yield angle
             if sign * (goal_deg - angle) < _JOG_DONE_DEG:
                 return

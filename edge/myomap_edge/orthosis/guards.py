@@ -67,11 +67,9 @@ class SpasmGuard:
             return faults.INTENSITY
         rms_map = self.repair.apply(decision.rms_uv)
         shares = (self._unmixing @ (rms_map * rms_map) - self._at_rest).tolist()
-        for one, other in self._pairs:
-            weaker = min(shares[one], shares[other])
-            if weaker > self._max_power and weaker > _BALANCE**2 * max(shares):
-                return faults.CO_CONTRACTION
-        return None
+        most = max(self._max_power, _BALANCE**2 * max(shares))
+        calm = all(shares[one] <= most or shares[other] <= most for one, other in self._pairs)
+        return None if calm else faults.CO_CONTRACTION  # NaN is not calm.
 
 
 class MovementTimer:

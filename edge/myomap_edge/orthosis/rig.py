@@ -107,11 +107,12 @@ def install_firmware(rig_path: PathLike, port: str) -> None:
         command = [sys.executable, "-m", "mpremote", "connect", f"port:{port}", "resume", *steps]
         try:
             done = subprocess.run(command, capture_output=True, text=True, timeout=_INSTALL_S)
-            failure = done.returncode and (done.stdout + done.stderr).strip().splitlines()[-1:]
+            if done.returncode == 0:
+                return
+            failure = (done.stdout + done.stderr).strip().rpartition("\n")[2]
         except subprocess.TimeoutExpired:
-            failure = ["it did not finish"]
-    if failure != 0:
-        raise MyomapError(
-            f"mpremote could not install on {port} ({' '.join(failure or [])}). Stop the myomap "
-            "service, fit the maintenance jumper, plug the Pico in again, and repeat."
-        )
+            failure = "it did not finish"
+    raise MyomapError(
+        f"mpremote could not install on {port} ({failure}). Stop the myomap service, "
+        "fit the maintenance jumper, plug the Pico in again, and repeat."
+    )
