@@ -14,8 +14,10 @@ N_READS, READ_BYTES = 60, 16384
 CLIENT = """
 import sys, numpy as np
 from myomap_edge.amplifiers.sources import open_source
-from tests.amplifiers.rig import PATIENT, emg_of, incidents, read_samples
-blocks = read_samples(open_source(sys.argv[1], **PATIENT), 800)
+from tests.amplifiers.rig import PATIENT, emg_of, incidents, read_until
+amplifier = open_source(sys.argv[1], **PATIENT)
+blocks = read_until(amplifier, lambda got: {"stall", "unplugged"} & set(incidents(got)))
+amplifier.close()
 np.savez(sys.argv[2], emg_uv=emg_of(blocks), incidents=incidents(blocks))
 """
 
@@ -34,14 +36,15 @@ def device_description():
     )
 
 
-def capture(stream):
+def capture(stream, last_status):
     """A usbmon pcap of the handshake and the reads. Replay demands these very bytes and sizes."""
     transfers = [(0x01, bytes(64)), (0x01, b"\xff" + bytes(63))]
     transfers += [(0x82, stream[n * READ_BYTES :][:READ_BYTES]) for n in range(N_READS)]
-    transfers += [(0x01, bytes(64))]
+    transfers += [(0x82, bytes(READ_BYTES)), (0x01, bytes(64))]
     pcap = struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 1 << 18, 220)
     for number, (endpoint, data) in enumerate(transfers, 1):
-        for kind, status, carries in ((b"S", -115, endpoint < 0x80), (b"C", 0, endpoint > 0x80)):
+        end = last_status if number == len(transfers) - 1 else 0
+        for kind, status, carries in ((b"S", -115, endpoint < 0x80), (b"C", end, endpoint > 0x80)):
             payload = data if carries else b""
             flags = b"-\0" if carries else b"-<"
             record = struct.pack(
@@ -53,15 +56,16 @@ def capture(stream):
 
 
 @pytest.mark.parametrize("transfers", ["blocking", "queued"])
-def test_the_activetwo_streams_through_real_libusb(transfers, tmp_path):
+@pytest.mark.parametrize(("status", "incident"), [(-108, "unplugged"), (-32, "stall")])
+def test_the_activetwo_streams_through_real_libusb(transfers, status, incident, tmp_path):
     umockdev = require_program("umockdev-run", "apt install umockdev libusb-1.0-0")
     counts = np.random.default_rng(0).integers(-4000, 4000, (900, 256))
     counts[:, 3] = -1
     (tmp_path / "device").write_text(device_description())
-    (tmp_path / "pcap").write_bytes(capture(activetwo_frames(counts)[500:]))
+    (tmp_path / "pcap").write_bytes(capture(activetwo_frames(counts)[500:], status))
     mock = [umockdev, "-d", tmp_path / "device", "-p", f"/sys/devices/usb1/1-1={tmp_path / 'pcap'}"]
     client = [sys.executable, "-c", CLIENT, f"activetwo?reference=none,transfers={transfers}"]
     subprocess.run([*mock, "--", *client, tmp_path / "got.npz"], cwd=ROOT, check=True, timeout=120)
     with np.load(tmp_path / "got.npz") as got:
-        assert np.array_equal(got["emg_uv"][:800], counts[1:801] / 32)
-        assert got["incidents"].tolist() == ["mid_frame_start"]
+        assert np.array_equal(got["emg_uv"], counts[1:870] / 32)
+        assert got["incidents"].tolist()[:2] == ["mid_frame_start", incident]

@@ -3,13 +3,13 @@
 import collections
 import contextlib
 import errno
-import importlib.util
 import time
 from typing import Any
 
+import usb1
+
 from myomap_edge.amplifiers.link import LinkError
 from myomap_edge.amplifiers.usb_link import NO_LIBUSB, WRITE_TIMEOUT_MS, UsbDevice
-from myomap_edge.errors import MyomapError
 
 N_TRANSFERS = 16
 """The reader may pause for this many reads without loss: 110 ms of an ActiveTwo."""
@@ -18,20 +18,16 @@ CANCEL_TIMEOUT_S = 1.0
 
 class QueuedUsbLink:
     def __init__(self, device: UsbDevice) -> None:
-        if importlib.util.find_spec("usb1") is None:
-            raise MyomapError("transfers=queued needs python-libusb1. Run: pip install libusb1")
         self._device = device
         self._context: Any = None
         self._handle: Any = None
         self._transfers: collections.deque[Any] = collections.deque()
 
     def start(self) -> None:
-        import usb1
-
         device = self._device
         try:
             self._context = usb1.USBContext().open()
-        except OSError as error:
+        except (OSError, usb1.USBError) as error:
             raise LinkError(f"{device} needs libusb, which is missing. {NO_LIBUSB}") from error
         try:
             found = self._context.getByVendorIDAndProductID(device.vendor_id, device.product_id)
@@ -62,8 +58,6 @@ class QueuedUsbLink:
         return self._device.failure(codes.get(error.value), error)
 
     def read(self, timeout_s: float) -> bytes:
-        import usb1
-
         oldest = self._transfers[0]
         try:
             if oldest.isSubmitted():
@@ -83,8 +77,6 @@ class QueuedUsbLink:
     def stop(self) -> None:
         if self._context is None:
             return
-        import usb1
-
         for transfer in self._transfers:
             with contextlib.suppress(usb1.USBError):
                 transfer.cancel()

@@ -22,6 +22,7 @@ RESTART_AFTER_S = 2.0
 
 _TRANSIT_SHARE = 0.1
 _LATE_SHARE = 0.4
+_BREAKS = Incident.UNPLUGGED, Incident.MODE_CHANGED, Incident.RECONNECTED
 _SILENT = Notice(Incident.SILENT, "No fresh signal is arriving. Check the amplifier and its link.")
 
 
@@ -50,6 +51,7 @@ class Stream:
         self._max_bridge = round(MAX_BRIDGE_S * self.facts.rate_hz)
         self._timeline = Timeline(self.facts.rate_hz, _LATE_SHARE * max_delay_s)
         self._health = Health(self.facts)
+        self._items: collections.deque[Run | Notice] = collections.deque()
         self._pieces: collections.deque[_Piece] = collections.deque()
         self._notices: list[Notice] = []
         self._last: _Piece | None = None
@@ -73,6 +75,8 @@ class Stream:
             self._drop_stale(now_s)
             if self._pieces:
                 return self._deliver()
+            if self._items:
+                continue
             if now_s >= silent_s - 1e-6 and not self._link_is_down():
                 self._set_fault(_SILENT)
             if now_s - max(self._fresh_s, self._restart_s) > RESTART_AFTER_S + self._max_delay_s:
@@ -93,7 +97,13 @@ class Stream:
         self._fault = fault
 
     def _take(self, timeout_s: float) -> None:
-        for item in self._feed.take(timeout_s):
+        if not self._items:
+            self._items.extend(self._feed.take(timeout_s))
+        while self._items:
+            item = self._items[0]
+            if self._pieces and isinstance(item, Notice) and item.incident in _BREAKS:
+                return  # The samples from before it go first.
+            self._items.popleft()
             if isinstance(item, Run):
                 first, n_unusable = self._timeline.place(item, self._notices)
                 if n_unusable < len(item.emg_uv):
@@ -107,12 +117,9 @@ class Stream:
 
     def _on_notice(self, notice: Notice) -> None:
         if notice.incident in (Incident.UNPLUGGED, Incident.MODE_CHANGED):
-            # Samples from before the fault would make it seem to have passed.
-            self._pieces.clear()
             self._set_fault(notice)
             self._restart_s = self._clock.now_s()
         elif notice.incident is Incident.RECONNECTED:
-            self._pieces.clear()
             self._timeline.forget_counter()
             self._restarted, self._restart_s = True, self._clock.now_s()
         elif notice.incident is Incident.DROPPED:
