@@ -30,7 +30,7 @@ class Rig:
     def __init__(self, service, folder):
         self.service, self.folder = service, folder
         self.decisions = []
-        self.pause_s = 0.005
+        self.pause_s = 0.01
         """Between steps. With 0 the signal runs flat out."""
 
     @property

@@ -40,9 +40,9 @@ class Feed:
     def play(self, duration_s, task="rest", **more):
         return [self.step(task, **more) for _ in range(round(duration_s / self.chain.step_s))]
 
-    def lose(self, duration_s):
+    def lose(self, duration_s, marked=True):
         self.time_s += duration_s
-        self._after_gap = True
+        self._after_gap = marked
 
     def until_hold(self, **more):
         cues = getattr(self.target, "cues", self.target)

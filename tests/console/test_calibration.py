@@ -88,15 +88,18 @@ def test_each_trial_is_on_disk_as_it_ends_and_a_maximum_has_no_label(tmp_path):
     assert [[(f["task"], f["effort"])] for _, f in log] == [labels[0], *labels[2:]]
 
 
-def test_in_the_joined_file_each_label_lies_on_the_samples_that_followed_its_cue(tmp_path):
+@pytest.mark.parametrize("marked", [True, False])
+def test_in_the_joined_file_each_label_lies_on_the_samples_of_its_cue(tmp_path, marked):
     task = '<b>"é" ../x</b>'
     calibration, feed, _ = start(tmp_path, Plan((task,), (30.0,), rounds=2, worn=True))
     first_samples = []
     while calibration.busy:
+        feed.play(0.3)
+        feed.lose(0.2, marked)
         if feed.until_hold().kind != "maximum":
             first_samples.append(feed.n_samples)
         feed.play(0.2)
-        feed.lose(0.1)
+        feed.lose(0.1, marked)
         feed.hold()
     [files] = sittings(tmp_path).values()
     write_edf(tmp_path / "all.edf", join_trials(files))

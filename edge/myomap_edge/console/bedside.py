@@ -26,7 +26,7 @@ from myomap_edge.service.model_store import ModelStore
 from myomap_edge.service.wire import Json
 from myomap_edge.toml_file import Table
 
-UNSEEN_S = 2.0
+UNSEEN_S = 1.5
 """Cues that no page has shown for this long are paused: the wearer cannot be following them."""
 _IDLE_S = 30.0
 """With no page open for this long, the console leaves the tap, to spare the battery."""
@@ -50,6 +50,7 @@ class Bedside:
         self._socket, self._settings_path, self._pace = socket, settings, pace
         self._models = ModelStore(folder / MODELS, socket)
         self._requests, self._card = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._loading = asyncio.Lock()
         self._client: Client | None = None
         self._holding = False
         self._status: Json = {}
@@ -72,7 +73,7 @@ class Bedside:
         live, status = self.live, self.status
         if status is None:
             return {"status": None, "problem": self._problem}
-        state = {
+        state: Json = {
             "status": status,
             "setup_id": live and live.id,
             "has_signal": bool(live and live.has_signal),
@@ -102,9 +103,10 @@ class Bedside:
     async def start(self, kind: str, options: Table) -> None:
         if self.activity and self.activity.busy:
             raise MyomapError("Another activity is in progress. End it first.")
-        activity = self._new_activity(kind, options)
-        await self._hold()
-        self.activity = activity
+        async with self._loading:  # Never on a model that is about to be replaced.
+            activity = self._new_activity(kind, options)
+            await self._hold()
+            self.activity = activity
         if isinstance(activity, DonningCheck):
             self._last_check = None
 
@@ -185,11 +187,14 @@ class Bedside:
             self._status, self._heard_s = message.fields, time.monotonic()
         elif isinstance(message, Signal) and self.live:
             self.live.push(message)
+            if time.monotonic() - self._shown_s > UNSEEN_S:
+                self.pause("No page was showing the cues.")
             if self.activity:
                 self.activity.push(message)
         elif isinstance(message, Setup) and not (self.live and _same(message, self.live.setup)):
             before = self.live and self.live.setup
-            self.live = await asyncio.to_thread(Live, message, SystemClock())
+            async with self._loading:
+                self.live = await asyncio.to_thread(Live, message, SystemClock())
             self._last_check = None
             # Only a calibration means the same under another model.
             if not (
@@ -209,8 +214,6 @@ class Bedside:
             self.pause("Resume when the wearer is ready.")
         elif not (self.live and self.live.has_signal):
             self.pause("The signal was lost.")
-        elif time.monotonic() - self._shown_s > UNSEEN_S:
-            self.pause("No page was showing the cues.")
 
     def _new_activity(self, kind: str, options: Table) -> Activity:
         live, pace = self._with_signal(), self._pace
@@ -254,7 +257,7 @@ class Bedside:
     def _log(self, kind: str, /, **fields: Any) -> None:
         def check(sent: Future[None]) -> None:
             error = sent.exception()
-            self._log_problem = error and f"A {kind} event is missing from the log: {error}"
+            self._log_problem = f"The log lacks a {kind} event: {error}" if error else None
 
         self._submit(lambda client: client.log(kind, **fields)).add_done_callback(check)
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 from myomap_edge.decoding.decision import Decision
@@ -76,6 +76,8 @@ class CueSequence:
         if self.paused or not self.to_do:
             return None
         block, cue = signal.block, self.to_do[0]
+        if block.start_s - self._now_s > 0.5 / self._rate_hz:  # The tap does not mark its drops.
+            block = replace(block, after_gap=True)
         duration_s = len(block.emg_uv) / self._rate_hz
         self._now_s = block.start_s + duration_s
         if self._onset_s is None:

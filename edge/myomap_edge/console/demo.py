@@ -14,7 +14,8 @@ from myomap_edge.console.bedside import Bedside
 from myomap_edge.console.practice import TARGET_TOLERANCE_DEG, TargetTest
 from myomap_edge.errors import MyomapError
 from myomap_edge.recording.labels import REST
-from myomap_edge.service.config import MODELS
+from myomap_edge.service.client import Client, NoService
+from myomap_edge.service.config import MODELS, SOCKET
 from myomap_edge.service.model_store import ModelStore
 from myomap_edge.simulation.demo_model import demo_model_path
 from myomap_edge.simulation.wearer_anatomy import TASKS
@@ -85,11 +86,20 @@ def running_demo() -> Iterator[Demo]:
     """Everything that it writes is in one temporary folder, which is gone afterwards."""
     with tempfile.TemporaryDirectory(prefix="myomap-demo-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
-        (folder / CONFIG_FILE).write_text(_CONFIG)
+        config = folder / CONFIG_FILE
+        config.write_text(_CONFIG)
         ModelStore(folder / MODELS).install(demo_model_path().read_bytes(), "The demo's model")
-        command = [sys.executable, "-P", "-m", "myomap_edge.console.demo_rig", folder / CONFIG_FILE]
+        command = [sys.executable, "-P", "-m", "myomap_edge.console.demo_rig", str(config)]
         # It ends when its input does, even if this process is killed.
         with subprocess.Popen(
             command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True
         ) as rig:
+            while rig.poll() is None and not _has_signal(folder / SOCKET):
+                time.sleep(0.05)
             yield Demo(folder, rig)
+
+
+def _has_signal(socket: Path) -> bool:
+    with suppress(NoService), Client(socket) as client:
+        return bool(client.status()["amplifier"]["connected"])
+    return False

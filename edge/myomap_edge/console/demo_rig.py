@@ -15,7 +15,7 @@ from myomap_edge.service.running import run_service
 from myomap_edge.simulation.emulated_usb import EmulatedUsbAmplifier
 from myomap_edge.simulation.wearer import Wearer
 
-_BAD_CHANNELS = {29: "flat", 172: "noisy", 300: "open"}
+_BAD_CHANNELS = {29: "flat", 300: "open"}
 _SHIFTS = {"biceps": Shift(1, 2), "triceps": Shift(-1, -1.5), "forearm": Shift(0.5, 2)}
 
 
@@ -28,7 +28,7 @@ def main(config_path: Path) -> None:
         nonlocal task, effort
         for line in sys.stdin:
             new_task, new_effort, mishaps = json.loads(line)
-            effort = new_effort or effort
+            effort = new_effort or effort  # Never None while the other thread may see a task.
             task = new_task
             wearer.bad_channels = _BAD_CHANNELS if "loose" in mishaps else {}
             wearer.shifts = _SHIFTS if "shifted" in mishaps else {}

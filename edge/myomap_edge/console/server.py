@@ -2,8 +2,8 @@
 
 import asyncio
 import json
+import shutil
 import signal
-import tempfile
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
@@ -136,9 +136,12 @@ class _Routes:
 
         def join() -> BinaryIO:
             """On the card, because /tmp may be memory. The file lasts only while it is open."""
-            with tempfile.TemporaryDirectory(prefix=".download-", dir=folder) as scratch:
-                write_edf(Path(scratch, filename), join_trials(files))
-                return Path(scratch, filename).open("rb")
+            scratch = folder / ".download"
+            try:
+                write_edf(scratch / filename, join_trials(files))
+                return (scratch / filename).open("rb")
+            finally:
+                shutil.rmtree(scratch, ignore_errors=True)
 
         async with self._joining:
             file = await asyncio.to_thread(join)

@@ -29,7 +29,7 @@ export function paint(canvas, share) {
   const image = new ImageData(canvas.width, canvas.height);
   for (let y = 0, at = 0; y < canvas.height; y++) {
     for (let x = 0; x < canvas.width; x++, at += 4) {
-      const place = Math.min(share(x, y) || 0, 0.9999) * (RAMP.length - 1);
+      const place = Math.min(share(x, y) ** 0.75 || 0, 0.9999) * (RAMP.length - 1);
       const low = Math.floor(place);
       for (let k = 0; k < 3; k++) {
         image.data[at + k] = RAMP[low][k] + (RAMP[low + 1][k] - RAMP[low][k]) * (place - low);

@@ -16,7 +16,7 @@ const list = (style, pairs) => element("dl", { class: style }, ...terms(pairs));
 function calibration({ saving, n_done, skipped }) {
   const parts = [line("headline", saving ? "Saving…" : `✓ ${count(n_done, "trial")} saved`)];
   if (skipped.length) parts.push(line("", `Left out: ${skipped.join("; ")}.`));
-  return [...parts, line("", "Download the recording, train on the laptop, and install the model.")];
+  return [...parts, line("", "Download the recording, train on the laptop, and install the model. A long one takes a minute or more to start.")];
 }
 
 function donning({ go, checks }) {

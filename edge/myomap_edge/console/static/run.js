@@ -20,6 +20,7 @@ export const stateOf = ({ state, fault }) =>
 export function showFault({ status, has_signal }, staged) {
   const { fault } = status.supervisor;
   show("fault", fault && !staged);
+  announce("stage-warning", [status.watch?.fault, ...(status.power?.warnings ?? [])].filter(Boolean).join(" "));
   if (fault) {
     write("fault-cause", fault.cause);
     write("fault-advice", [fault.detail, fault.advice, `Reaction: ${fault.reaction}.`].filter(Boolean).join(" "));
@@ -52,7 +53,7 @@ export function showRun({ status, has_signal, last_check, log_problem }, setup) 
   announce("warnings", warnings.filter(Boolean).join(" "));
   const piBattery = power?.battery_percent == null ? amount(power?.battery_v, "V", 2) : amount(power.battery_percent, "%");
   const health = [
-    ["Donning check", last_check == null ? "not done" : last_check ? "✓ go" : "✕ no-go"],
+    ["Last donning check", last_check == null ? "not done" : last_check ? "✓ go" : "✕ no-go"],
     ["Bad electrodes", watch && has_signal ? String(watch.bad_channels.length) : "unknown"],
     ["Fatigue", worstFatigue(fatigue)],
     ["Pi battery", piBattery],

@@ -1,0 +1,295 @@
+"""The page in headless Chromium."""
+
+import hashlib
+import re
+import signal
+import subprocess
+from contextlib import contextmanager
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from myomap.training.train import train
+from myomap_edge.decoding.model_file import load_model
+from tests.console.processes import PROGRAMS, console, eventually
+from tests.console.rig import running_rig
+from tests.models import SMALL_MONTAGE, small_recording
+from tests.programs import require_program
+
+pytestmark = pytest.mark.system
+expect.set_options(timeout=30_000)
+
+PHONE, LAPTOP = {"width": 320, "height": 640}, {"width": 1280, "height": 800}
+FLAGS = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+COUNT_TONES = """
+window.nTones = 0;
+const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function (when) { nTones++; start.call(this, when); };
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = require_program("chromium", "apt install chromium")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program, args=FLAGS.split())
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def opened(browser, link, size=LAPTOP, *, failed_requests=False):
+    """Fails on any error in the browser's console, and on any request that leaves the Pi."""
+    with browser.new_context(viewport=size) as context:
+        page, errors = context.new_page(), []
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.on("console", lambda line: errors.append(line.text))
+        page.on("request", lambda r: r.url.startswith(link) or errors.append(r.url))
+        page.add_init_script(COUNT_TONES)
+        page.goto(link)
+        expect(page.locator("#grids figure").first).to_be_visible()
+        yield page
+    assert [e for e in errors if not (failed_requests and e.startswith("Failed to load"))] == []
+
+
+def press(page, name, role="button"):
+    page.get_by_role(role, name=name, exact=True).click()
+
+
+def follow_cues(page, until):
+    """A loaded machine can starve the signal or the page, which rightly pauses the cues."""
+
+    def reached():
+        page.locator("#pause").evaluate("b => b.textContent === 'Resume' && b.click()")
+        return until.is_visible()
+
+    eventually(reached, 180)
+
+
+def arm(page):
+    def armed():
+        if page.locator("#arm").is_visible():
+            page.locator("#arm").dispatch_event("click")
+        page.wait_for_timeout(500)
+        return "Armed" in page.inner_text("#state")
+
+    press(page, "Run", "link")
+    eventually(armed)
+
+
+def check_donning(page):
+    press(page, "Check", "link")
+    press(page, "Start the check")
+    verdict = page.locator("#result .large")
+    follow_cues(page, verdict)
+    words = verdict.text_content()
+    press(page, "Close")
+    return words
+
+
+def run(*command):
+    subprocess.run([PROGRAMS / command[0], *command[1:]], check=True)
+
+
+@pytest.mark.timeout(600)
+def test_a_whole_day_on_the_demo(browser, tmp_path):
+    with console("--demo", "--pace", "4") as demo, opened(browser, demo.link) as page:
+        # Check.
+        expect(page.locator("#simulated")).to_be_visible()
+        page.get_by_label("Bad electrodes").check()
+        page.get_by_role("button", name="Channel 29: flat").click()
+        expect(page.locator("#channel-verdict")).to_have_text("✕ Flat")
+        page.get_by_label("Bad electrodes").uncheck()
+        expect(page.locator("#electrodes")).to_contain_text("All 354 are good")
+
+        # Calibrate, with a trial done again and a task left out.
+        press(page, "Calibrate", "link")
+        page.get_by_label("Tasks").fill("fist, flexion, extension, supination, pronation")
+        page.get_by_label("Efforts").fill("30")
+        page.get_by_label("Rounds").fill("2")
+        press(page, "Start calibration")
+        follow_cues(page, page.locator("#cue-phase", has_text="Next: fist"))
+        page.locator("#pause").dispatch_event("click")
+        press(page, "Cannot do this one")
+        press(page, "Redo rest")
+        expect(page.locator("#stage-count")).to_contain_text("1 of 15")
+        follow_cues(page, page.locator("#effort-advice", has_text="Hold it there"))
+        follow_cues(page, page.locator("#download"))
+        expect(page.locator("#result")).to_contain_text("15 trials saved")
+        assert page.evaluate("nTones") > 15
+
+        # Download, train, flash.
+        with page.expect_download() as download:
+            press(page, "Download the recording", "link")
+        recording = tmp_path / download.value.suggested_filename
+        download.value.save_as(recording)
+        model, card = tmp_path / "day.myomap", tmp_path / "card"
+        card.mkdir()
+        run("myomap", "train", recording, "-o", model)
+        assert set(load_model(model).tasks) == {"rest", *load_model(model).montage.task_muscles}
+        run("myomap", "flash", model, card)
+        run("myomap-edge", "model", "collect", card, "--config", demo.config)
+        press(page, "Close")
+        flashed = hashlib.sha256(model.read_bytes()).hexdigest()[:12]
+        expect(page.locator("#model")).to_contain_text(flashed)
+
+        # Run.
+        arm(page)
+        drawn = page.locator("#run-arm svg")
+        before = drawn.get_attribute("aria-label")
+        eventually(lambda: arm(page) or drawn.get_attribute("aria-label") != before)
+        page.get_by_label("Note for the log").fill("skin is fine")
+        press(page, "Add")
+
+        # Lose the amplifier, and recover: it never arms by itself.
+        page.get_by_label("Amplifier unplugged").check()
+        expect(page.locator("#fault")).to_contain_text("cable")
+        expect(page.locator("#task")).to_have_text("No signal")
+        page.get_by_label("Amplifier unplugged").uncheck()
+        expect(page.locator("#rejection")).to_contain_text("Accepted")
+        expect(page.locator("#state")).to_contain_text("Fault")
+
+        # Put the grids back on, and recalibrate.
+        page.get_by_label("Grids put back askew").check()
+        assert check_donning(page) == "✕ No-go"
+        press(page, "Start recalibration")
+        follow_cues(page, page.locator("#keep"))
+        biceps = page.locator("#result figcaption").first.text_content()
+        assert float(re.search(r"(\S+) across", biceps)[1]) == pytest.approx(2, abs=0.5)
+        press(page, "Keep")
+        assert any(check_donning(page) == "✓ Go" for _ in range(4))  # Lost signal is a no-go.
+
+        # STOP.
+        arm(page)
+        press(page, "STOP")
+        expect(page.locator("#stop-result")).to_contain_text("STOP got through")
+        assert demo.wait_for(lambda s: s)["status"]["supervisor"]["state"] == "fault"
+
+        log = "".join(file.read_text() for file in demo.config.parent.glob("logs/*/*.jsonl"))
+        for kind in ("cue", "uncue", "note", "donning_check", "recalibration"):
+            assert re.search(f'"kind": ?"{kind}"', log)
+
+
+def test_the_simulated_wearer_passes_the_motion_test_which_reaches_the_report(browser, tmp_path):
+    with console("--demo", "--pace", "4") as demo, opened(browser, demo.link, PHONE) as page:
+        press(page, "Practise", "link")
+        page.get_by_label("Attempts at each task").fill("1")
+        press(page, "Start the target test")
+        follow_cues(page, page.locator("#practice-arm [aria-label*='→']"))
+        press(page, "Pause")
+        press(page, "End now")
+        press(page, "Start the Motion Test")
+        follow_cues(page, page.locator("#result", has_text="Selection time"))
+        expect(page.locator("#result")).to_contain_text("1 of 1 completed")
+        [log] = demo.config.parent.glob("logs/*")
+        eventually(lambda: any("practice" in f.read_text() for f in log.glob("*.jsonl")))
+        run("myomap", "report", log, "-o", tmp_path)
+    assert "Motion Test" in next(tmp_path.glob("*.html")).read_text()
+
+
+def test_it_fits_a_phone_works_by_keyboard_and_shows_markup_as_text(browser, tmp_path):
+    markup = "<img src=x onerror=alert(1)>"
+    montage = replace(SMALL_MONTAGE, grids=(replace(SMALL_MONTAGE.grids[0], name=markup),))
+    recordings = [
+        small_recording(n, [("rest", None), (markup, 30)], montage=montage) for n in (1, 2)
+    ]
+
+    def tab_to(selector):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("s => document.activeElement.matches(s)", selector):
+                return
+        pytest.fail(f"Tab never reaches {selector}")
+
+    def fits():
+        page.evaluate("scrollTo(0, 9999)")
+        expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+        assert page.locator("main img").count() == 0
+
+    def go_to(view):
+        tab_to(f"nav a[href='#{view}']")
+        page.keyboard.press("Enter")
+        expect(page.locator(f"#view-{view}")).to_be_visible()
+
+    with (
+        running_rig(tmp_path, train(recordings, wearer=markup).model) as rig,
+        console("--socket", tmp_path / "service.sock") as served,
+        opened(browser, served.link, PHONE) as page,
+    ):
+        page.keyboard.press("Tab")
+        expect(page.locator("#stop")).to_be_focused()
+        tab_to(".map")
+        page.keyboard.press("ArrowDown")
+        page.keyboard.press("ArrowRight")
+        expect(page.locator("#channel-place")).to_have_text(f"{markup}, row 2, column 2")
+        for view in ("check", "practise", "signal", "calibrate", "run"):
+            go_to(view)
+            fits()
+
+        tab_to("#note")
+        page.keyboard.type(markup + "\n")
+        expect(page.locator("#notes")).to_contain_text(markup)
+        fits()
+        tab_to("#arm")
+        page.keyboard.press("Space")
+        expect(page.locator("#state")).to_have_text("▶ Armed")
+        page.keyboard.press("Escape")
+        expect(page.locator("#state")).to_have_text("■ Stopped")
+        assert rig.state == "fault"
+
+        go_to("calibrate")
+        tab_to("#tasks")
+        page.keyboard.press("Enter")
+        expect(page.locator("#cue")).to_contain_text(markup)
+        fits()
+
+
+def test_a_silent_connection_is_told_within_a_second_and_stop_says_that_it_failed(
+    browser, tmp_path
+):
+    with (
+        running_rig(tmp_path) as rig,
+        console("--socket", tmp_path / "service.sock") as served,
+        opened(browser, served.link, failed_requests=True) as page,
+    ):
+        page.clock.install()
+        page.reload()
+        arm(page)
+        served.process.send_signal(signal.SIGSTOP)  # As when Wi-Fi fades: nothing is refused.
+        try:
+            page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 0.2)
+            page.clock.run_for(750)
+            assert "No connection" in page.inner_text("#offline")
+            assert not page.locator("#task").is_visible()
+            assert "Armed" not in page.inner_text("body")
+
+            page.locator("#stop").dispatch_event("pointerdown")
+            page.clock.run_for(1000)
+            assert "STOP did not get through" in page.inner_text("#stop-result")
+            assert rig.state == "armed"
+        finally:
+            served.process.send_signal(signal.SIGCONT)
+        expect(page.locator("#stop-result")).to_contain_text("STOP got through")
+        assert rig.state == "fault"
+        page.clock.resume()
+        expect(page.locator("#task")).to_be_visible()
+        expect(page.locator("#offline")).to_be_hidden()
+
+
+def test_stop_works_while_the_live_state_does_not(browser, tmp_path):
+    with (
+        running_rig(tmp_path) as rig,
+        console("--socket", tmp_path / "service.sock") as served,
+        opened(browser, served.link, failed_requests=True) as page,
+    ):
+        arm(page)
+        page.route("**/api/state*", lambda route: route.abort())
+        expect(page.locator("#offline")).to_be_visible()
+        press(page, "STOP")
+        expect(page.locator("#stop-result")).to_contain_text("STOP got through")
+        assert rig.state == "fault"
