@@ -16,6 +16,7 @@ from myomap_edge.decoding.montage_file import (
 )
 from myomap_edge.errors import MyomapError
 from myomap_edge.toml_file import Table
+from tests.programs import ROOT
 
 TYPED = """name = "arm"
 mains_hz = 50
@@ -128,3 +129,9 @@ def test_a_slip_is_refused_with_its_file_and_cause(tmp_path, old, new, message):
 def test_an_unknown_name_lists_the_built_in_ones():
     with pytest.raises(MyomapError, match=r"flexemg.*GR08MM1305"):
         load_montage("GR09MM1305")
+
+
+def test_the_manuals_example_loads(tmp_path):
+    page = (ROOT / "docs/montages.md").read_text(encoding="utf-8")
+    montage = load(tmp_path, page.split("```toml")[1].split("```")[0])
+    assert [grid.shape for grid in montage.grids] == [(13, 5), (2, 4)]

@@ -122,6 +122,14 @@ def test_unnamed_time_counter_and_force_columns_are_not_emg(tmp_path):
     np.testing.assert_allclose(auxiliary(named)[:, 0], force * 2.5)
 
 
+@pytest.mark.parametrize("first", [True, False])
+def test_a_force_on_a_ramp_is_not_taken_for_the_time(tmp_path, first):
+    rows = [["force", *"abcdefgh"], *np.column_stack([np.linspace(0, 2, 200), EMG])]
+    rows = rows if first else [[*row[1:], row[0]] for row in rows]
+    recording = read_recording(table(tmp_path, rows), rate_hz=1000, unit="uV")
+    assert (recording.rate_hz, torque_names(recording)) == (1000, ["force"])
+
+
 def test_an_empty_cell_is_missing_and_not_zero(tmp_path):
     rows = [list(row) for row in SIGNAL]
     rows[5][2], rows[9][3] = "", "#N/A"

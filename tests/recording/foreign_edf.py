@@ -1,6 +1,5 @@
 """EDF files as other programs write them, byte by byte from the standard."""
 
-import numpy as np
 
 
 def foreign_edf(path, counts, labels=None, units=None, *, starts_s=None, notes=b"", limits=None):

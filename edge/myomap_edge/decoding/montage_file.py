@@ -1,5 +1,6 @@
 """Montages as TOML files, as built-in names, and as the plain data that other files embed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -77,11 +78,12 @@ def montage_to_dict(montage: Montage) -> dict[str, Any]:
 
 def _grid(table: Table) -> Grid:
     name = plain_name(table.text("name"))
+    channels: Sequence[Sequence[int]]
     pitch_mm = None
     if "model" in table:
         model = table.choice("model", [code.lower() for code in GRID_MODELS]).upper()
         grid = model_grid(model, name, table.integer("first_channel", 1, MAX_CHANNELS, 1))
-        channels, pitch_mm = list(grid.channels), grid.pitch_mm
+        channels, pitch_mm = grid.channels, grid.pitch_mm
     elif "channels" in table:
         rows = table.raw("channels")
         if not isinstance(rows, list | tuple):

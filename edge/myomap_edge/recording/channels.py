@@ -69,6 +69,11 @@ def is_unit(text: str) -> bool:
     return bool(uv_per_unit(text) or _is_mvc(text) or _OTHER_UNITS.fullmatch(plain_name(text)))
 
 
+def is_force(channel: Channel) -> bool:
+    in_force_unit = _is_mvc(channel.unit) or channel.unit in ("N", "Nm", "N m", "N.m")
+    return in_force_unit or bool(_TORQUE.search(name_stem(channel.name)))
+
+
 def stated_unit(unit: str) -> float:
     """Microvolts in what the user gave as `--unit`, such as "mV" or "0.5086 uV"."""
     match = re.fullmatch(r"\s*(\d*[.,]?\d+(?:[eE][-+]?\d+)?)?(.*)", unit, re.DOTALL)
@@ -181,7 +186,7 @@ def _may_be_emg(channel: Channel) -> bool:
     return not (
         channel.kind
         or _OTHER_UNITS.fullmatch(plain_name(channel.unit))
-        or _TORQUE.search(stem)
+        or is_force(channel)
         or _NEVER_EMG.search(stem)
         or (_SELDOM_EMG.search(stem) and not re.search(r"emg( ch\w*)?$", stem))
     )
@@ -212,9 +217,7 @@ def _likely_torque(channels: Sequence[Channel], others: list[int]) -> list[int]:
     """The one measured channel in % MVC, or else the one named or scaled like a force."""
     measured = [i for i in others if not re.search("target|original", channels[i].name.lower())]
     in_mvc = [i for i in measured if _is_mvc(channels[i].unit)]
-    named = [i for i in measured if _TORQUE.search(name_stem(channels[i].name))]
-    in_newtons = [i for i in measured if channels[i].unit in ("N", "Nm", "N m", "N.m")]
-    likely = in_mvc or named or in_newtons
+    likely = in_mvc or [i for i in measured if is_force(channels[i])]
     return likely if len(likely) == 1 else []
 
 

@@ -123,7 +123,7 @@ def read_header(file: BinaryIO, name: str) -> Header:
     if os.fstat(file.fileno()).st_size < 256 * (n_signals + 1):
         raise cut
     columns = [[file.read(width) for _ in range(n_signals)] for width in _SIGNAL_FIELDS]
-    signals = []
+    signals: list[Signal] = []
     for label, _, unit, *limits, _, n_samples, _ in zip(*columns, strict=True):
         what = f"entry for signal {len(signals) + 1}"
         low, high, first, last, count = (number(field, what) for field in (*limits, n_samples))

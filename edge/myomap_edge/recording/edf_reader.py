@@ -334,4 +334,5 @@ class _Samples:
             raise MyomapError(f"{self._path} became shorter while it was being read.")
         if width == 2:
             return np.frombuffer(content, "<i2")
-        return np.ndarray(count, "<i4", content, strides=(3,)) >> 8
+        counts: Ints = np.ndarray(count, "<i4", content, strides=(3,)) >> 8
+        return counts

@@ -28,7 +28,7 @@ def convert(
         recordings = [replace(recording, subject=subject) for recording in recordings]
     if path.suffix.lower() in (".edf", ".bdf"):
         for source in (Path(recording.name) for recording in recordings):
-            if path.exists() and source.exists() and path.samefile(source):
+            if path.exists() and source.exists() and any(map(source.samefile, (path, path.parent))):
                 raise MyomapError(f"{path} is also the input. Choose another name for the output.")
         write_edf(path, join(recordings, "The input"))
         return [path]

@@ -1,29 +1,32 @@
 """The forearm gestures of Moin et al. 2018 (github.com/a-moin/flexemg)."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from myomap.formats.tracks import Track, array_rows, assemble, choose_from
 from myomap_edge.decoding.montage_file import load_montage
 from myomap_edge.errors import MyomapError
-from myomap_edge.recording.counts import counts_to_uv
+from myomap_edge.recording.channels import Channel
+from myomap_edge.recording.hints import Hints
 from myomap_edge.recording.labels import REST, Event
-from myomap_edge.recording.recording import BLOCK_SAMPLES, Block, Recording
+from myomap_edge.recording.recording import Recording
 from myomap_edge.text import plain_name
 
 RATE_HZ = 1000.0
 N_CHANNELS = 64
-MAX_COUNT = 2**15 - 1
+BITS = 15
 
 
 def is_flexemg(variables: Mapping[str, Any]) -> bool:
     return "raw" in variables and "p.lsbmV" in variables
 
 
-def read_flexemg(path: Path, variables: Mapping[str, Any]) -> Recording:
+def read_flexemg(path: Path, variables: Mapping[str, Any], hints: Hints) -> Recording:
     try:
         counts = np.ascontiguousarray(variables["raw"][:, :N_CHANNELS])
         step_uv = 1000 * float(variables["p.lsbmV"])
@@ -36,32 +39,24 @@ def read_flexemg(path: Path, variables: Mapping[str, Any]) -> Recording:
             "Fetch it again."
         ) from error
 
-    def blocks() -> Iterator[Block]:
-        for start in range(0, len(counts), BLOCK_SAMPLES):
-            emg_uv = counts_to_uv(counts[start : start + BLOCK_SAMPLES], step_uv)
-            yield Block(start / RATE_HZ, emg_uv, np.empty((len(emg_uv), 0)))
-
+    channels = [Channel(f"EMG {number}", "uV", "emg") for number in range(1, N_CHANNELS + 1)]
+    track = Track(channels, RATE_HZ, len(counts), array_rows(counts), [step_uv] * N_CHANNELS, BITS)
+    origins = {
+        "format": "flexemg MATLAB file",
+        "rate": "the data set's description",
+        "unit": "p.lsbmV",
+        "montage": "the data set's description",
+        "labels": "the cues in p.sequence",
+    }
     folder = re.fullmatch(r"(\d+)-Session(\w+)", path.absolute().parent.name)
     file = re.fullmatch(r"(\d{3})-\d{3}", path.stem)
-    return Recording(
-        str(path),
-        RATE_HZ,
-        N_CHANNELS,
-        len(counts),
-        blocks,
-        montage=load_montage("flexemg"),
+    return replace(
+        assemble(str(path), [track], choose_from(str(path), [track], hints), hints, origins),
+        montage=None if hints.channels else load_montage("flexemg"),
         events=events,
-        uv_per_count=step_uv,
-        range_uv=(0.0, MAX_COUNT * step_uv),
+        range_uv=(0.0, (2**BITS - 1) * step_uv),
         subject=folder[1] if folder else file and file[1],
         session=folder and folder[2],
-        origins={
-            "format": "flexemg MATLAB file",
-            "rate": "the data set's description",
-            "unit": "p.lsbmV",
-            "montage": "built in",
-            "labels": "the cues in p.sequence",
-        },
     )
 
 

@@ -49,7 +49,7 @@ def read_labels(path: Path) -> tuple[list[Event], list[float]]:
     cells = [_UNIT.sub("", row[key]) for _, row in table.rows for key in numeric]
     numbers = Numbers(cells, table.delimiter)
     if table.rows and not task:
-        raise MyomapError(f"{path} has no trial_type column, which names each task. Add one.")
+        warn(f"{path} gives no labels, since it has no trial_type column to name each task.")
     numbers.warn_of_doubt(path)
     unknown = table.headings.keys() - {*numeric, task}
     if not effort and (near := [key for key in unknown if re.search("ef+ort|mvc", key)]):

@@ -33,7 +33,7 @@ _MAX_DEFLATION = 1100
 def read_matlab(path: Path, hints: Hints) -> Recording:
     variables = load_variables(path)
     if is_flexemg(variables):
-        return read_flexemg(path, variables)
+        return read_flexemg(path, variables, hints)
     name = _signal_name(path, variables, hints)
     matrix = as_samples_by_channels(str(path), np.atleast_2d(variables[name].T).T)
     rates, unit, beside = set(), "", []

@@ -27,6 +27,7 @@ from myomap_edge.errors import MyomapError, warn
 from myomap_edge.recording.channels import (
     Channel,
     Choice,
+    is_force,
     is_unit,
     name_stem,
     number_ranges,
@@ -154,7 +155,9 @@ def _classify(name: str, track: Track, hints: Hints) -> tuple[Track, tuple[Chann
     head[np.isinf(head)] = np.nan
     timed = [i for i, channel in enumerate(channels) if is_time(channel.name)]
     unsure = [i for i, c in enumerate(channels) if not c.kind and not uv_per_unit(c.unit)]
-    counting = [i for i in unsure if i not in timed and _is_clock(head[:, i])]
+    unsure = [i for i in unsure if i not in timed and not is_force(channels[i])]
+    # Further along, a column that rises evenly is more likely a force on a ramp than a time.
+    counting = [i for i in unsure if is_counter(head[:, i]) or (i < 2 and _rises(head[:, i]))]
     counting = counting if 2 * len(counting) < len(channels) else []
     derived = [
         i for i, channel in enumerate(channels) if "decomposition of" in channel.name.lower()
@@ -179,13 +182,13 @@ def _classify(name: str, track: Track, hints: Hints) -> tuple[Track, tuple[Chann
     return replace(track, channels=channels), clock
 
 
-def _is_clock(values: Floats) -> bool:
-    """Whether the values count up, or rise at an even pace."""
+def _rises(values: Floats) -> bool:
+    """Whether the values rise at an even pace, as times do."""
     if len(values) < 8 or np.isnan(values).any():
         return False
     steps = np.diff(values[:: max(1, len(values) // 40)])
     even = (steps > 0).all() and np.mean(abs(steps / np.median(steps) - 1) < 0.2) > 0.8
-    return is_counter(values) or bool(even and (np.diff(values) >= 0).all())
+    return bool(even and (np.diff(values) >= 0).all())
 
 
 def _slow_edges(track: Track, columns: list[int]) -> list[int]:
@@ -225,9 +228,9 @@ def _timing(
                 clock_hz = float(f"{rate / (unit_s or 1):.11g}")
     given_hz = stated_hz or hints.rate_hz
     if clock_hz and not (given_hz and abs(given_hz / clock_hz - 1) < 5e-3):
-        if not stated_hz:
+        if not given_hz or (not stated_hz and clock and is_time(clock[0].name)):
             return clock_hz, stretches, "the time column"
-        warn(f"{name} states {stated_hz:g} Hz, which is used, but its times give {clock_hz:g} Hz.")
+        warn(f"{name} is taken at {given_hz:g} Hz, but its times give {clock_hz:g} Hz.")
     if not given_hz:
         cause = "has no time column in a known unit" if clock else "states no sampling rate"
         raise MyomapError(f"{name} {cause}. Give the rate with --rate, in Hz.")

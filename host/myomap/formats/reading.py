@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -129,6 +130,9 @@ def _read_folder(folder: Path, hints: Hints) -> list[Recording]:
         if not recordings or suffix in suffixes:
             raise failure
         warn(f"Passed over: {failure}")
+    for first, second in pairwise(Path(recording.name) for recording in recordings):
+        if first.with_suffix("") == second.with_suffix("") and first.is_file():
+            warn(f"Both {first} and {second} are read. If they are one trial, move one away.")
     if not recordings:
         raise MyomapError(f"{folder} holds no recording ({', '.join(_READERS)}).")
     return recordings

@@ -177,7 +177,7 @@ def _values(
             warn(f"{path}, line {end}: it is cut short or is no signal, and is left out.")
         end -= 1
     headings = {line.strip() for line in lines[:start]}
-    parts = [np.empty((0, width))]
+    parts: list[Floats] = [np.empty((0, width))]
     for first in range(start, end, _CHUNK_LINES):
         chunk = lines[first : min(first + _CHUNK_LINES, end)]
         values = _quickly(chunk, layout)
@@ -202,7 +202,7 @@ def _quickly(lines: list[str], layout: _Layout) -> Floats | None:
         text = text.replace(",", ".")
     elif not numbers.has_plain_points:
         return None
-    for left, right in (2 * delimiter, 2 * delimiter, f"\n{delimiter}", f"{delimiter}\n"):
+    for left, right in [(delimiter, delimiter)] * 2 + [("\n", delimiter), (delimiter, "\n")]:
         text = text.replace(left + right, f"{left}nan{right}")
     columns = [i for i in range(layout.width) if i not in layout.text_columns]
     values = np.full((len(rows), layout.width), np.nan)

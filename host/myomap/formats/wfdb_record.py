@@ -48,7 +48,7 @@ def read_wfdb(path: Path, hints: Hints) -> Recording:
     emg_names = [names[i] for i in choice.emg]
     unplaced = not set(emg_names) & set(_HYSER_NAMES)
     if emg_names == _HYSER_NAMES or (hyser and unplaced and choice.emg == list(range(256))):
-        known["montage"], origins["montage"] = load_montage("hyser"), "built in"
+        known["montage"], origins["montage"] = load_montage("hyser"), "the data set's description"
     if folder := re.fullmatch(r"subject(\d+)_session(\d+)", path.absolute().parent.name):
         known["subject"], known["session"] = folder.groups()
     labels = hyser and path.with_name(f"label_{hyser[1]}.txt")
