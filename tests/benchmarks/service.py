@@ -7,18 +7,22 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from myomap.reports.run_history import read_history
 from myomap_edge.recording.edf_writer import write_edf
+from myomap_edge.service.client import Client, NoService
+from myomap_edge.service.config import SOCKET
 from myomap_edge.service.log_reader import Log
 from myomap_edge.simulation.amplifier_emulator import play
 from myomap_edge.simulation.demo_model import demo_model_path
 from myomap_edge.simulation.emulated_tcp import TcpEmulator
 from myomap_edge.simulation.wearer import Wearer
 from myomap_edge.simulation.wearer_trials import simulate_trial
+from tests.service.rig import wait_for
 
 RUN = [Path(sys.executable).with_name("myomap-edge"), "run", demo_model_path()]
 WARM_UP_S = 5
@@ -54,6 +58,12 @@ def peak_mb(pid):
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
+def is_warm(socket):
+    with suppress(NoService), Client(socket) as client:
+        status = client.status()
+        return status["watch"] and status["time_s"] > WARM_UP_S
+
+
 def measure(source, folder, duration_s, raw):
     config = folder / "service.toml"
     config.write_text(
@@ -63,7 +73,7 @@ def measure(source, folder, duration_s, raw):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([*RUN, "--config", config, "--arm"], **quiet) as run:
         try:
-            time.sleep(WARM_UP_S)
+            wait_for(lambda: is_warm(folder / raw / SOCKET), lambda: time.sleep(0.5))
             pids = processes(run.pid)
             before = {name: cpu_s(pid) for name, pid in pids.items()}
             time.sleep(duration_s)

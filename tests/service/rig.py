@@ -45,10 +45,7 @@ class Wearer:
 class Rig:
     def __init__(self, folder, **config):
         self.clock, self.wearer = SteppedClock(), Wearer()
-        amplifier = EmulatedUsbAmplifier(
-            self.wearer, self.clock, rate_hz=SMALL_RATE_HZ, n_channels=32
-        )
-        self.emulator = amplifier.emulator
+        amplifier = self.plug_in()
         self.socket, self.log = folder / "service.sock", folder / "logs" / "run-0001"
         usual = {
             "model": write_model(folder),
@@ -58,6 +55,11 @@ class Rig:
         self.config = Config("usb:emulated", "virtual", **(usual | config))
         self.service = Service(self.config, amplifier=amplifier, clock=self.clock)
         self.supervisor = self.service.supervisor
+
+    def plug_in(self):
+        usb = EmulatedUsbAmplifier(self.wearer, self.clock, rate_hz=SMALL_RATE_HZ, n_channels=32)
+        self.emulator = usb.emulator
+        return usb
 
     def __enter__(self):
         return self

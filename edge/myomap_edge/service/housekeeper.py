@@ -12,7 +12,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from myomap_edge.clock import SystemClock
 from myomap_edge.decoding.adaptation import Adaptation
 from myomap_edge.decoding.fatigue import FatigueTrend
 from myomap_edge.decoding.watch import Watch
@@ -27,8 +26,6 @@ from myomap_edge.service.power import POLL_S, Action, PowerStatus, power_monitor
 from myomap_edge.service.wire import Channel, Frame, Json
 
 HEALTH_S = 0.25
-NAP_S = 0.1
-"""The watch needs 0.3 s to find a bad electrode, which must be masked within 0.5 s."""
 _POWER_LOG_S = 10.0
 _CARD_LOG_S = 60.0
 _FEW_HOURS = 0.5
@@ -39,8 +36,7 @@ class Housekeeper:
 
     def __init__(self, brief: Json, send: Callable[[Frame], None]) -> None:
         self._send, self._adapts = send, brief["start"]["adaptation"]
-        self.at_s = brief["at_s"]
-        """The time of the last message taken."""
+        self._at_s = brief["at_s"]
         self._health_s = self._polled_s = self._power_logged_s = self._card_logged_s = -math.inf
         self._monitor = None if brief["power"] is None else power_monitor(brief["power"])
         self._power: PowerStatus | None = None
@@ -55,7 +51,7 @@ class Housekeeper:
             options = LogOptions(**brief["log"])
             files = LogFiles(Path(brief["logs_folder"]), options)
             writer = LogWriter(files, waits=brief["start"]["flat_out"])
-            self._journal = Journal(writer, self.at_s, raw=options.raw)
+            self._journal = Journal(writer, self._at_s, raw=options.raw)
         self._log("start", brief["start"])
 
     def take(self, message: Message) -> None:
@@ -71,7 +67,7 @@ class Housekeeper:
 
     def close(self) -> None:
         if self._journal:
-            self._journal.maps(self.at_s)
+            self._journal.maps(self._at_s)
             self._journal.writer.close()
         self._report_health()
 
@@ -82,14 +78,14 @@ class Housekeeper:
         self._fatigue = FatigueTrend(model) if model else None
         self._adaptation = Adaptation(model) if model and self._adapts else None
         if self._journal:
-            self._journal.setup(self.at_s, setup, self._chain, model)
+            self._journal.setup(self._at_s, setup, self._chain, model)
         self._log("electrodes", self._electrodes())
         self._health_s = -math.inf
 
     def _take_signal(self, signal: Signal) -> None:
         if not (self._setup and self._watch):
             return  # These samples were gathered for the housekeeper before this one.
-        self.at_s, emg_uv = signal.at_s, signal.block.emg_uv
+        self._at_s, emg_uv = signal.at_s, signal.block.emg_uv
         if self._journal:
             self._journal.signal(signal, self._chain)
         if signal.block.after_gap or signal.first_sample != self._next_sample:
@@ -118,11 +114,11 @@ class Housekeeper:
 
     def _take_notice(self, notice: Notice) -> None:
         kind, fields = notice.kind, notice.fields
-        self.at_s = max(self.at_s, notice.at_s or 0)
+        self._at_s = max(self._at_s, notice.at_s or 0)
         if self._journal and kind == "end":
-            self._journal.maps(self.at_s)
+            self._journal.maps(self._at_s)
         if self._journal and kind == "command":
-            self._journal.command(self.at_s, fields)
+            self._journal.command(self._at_s, fields)
         elif self._journal and kind == "dropped":
             self._journal.writer.count_dropped(fields["samples"], fields["decisions"])
         else:
@@ -134,15 +130,15 @@ class Housekeeper:
             _say(f"warning: {fields['message']}")
 
     def _take_status(self, status: Json) -> None:
-        self.at_s = status["at_s"]
+        self._at_s = status["at_s"]
         if self._journal:
-            self._journal.joints(self.at_s, status["supervisor"]["joints"])
-        if self._monitor and self.at_s - self._polled_s >= POLL_S:
-            self._polled_s, amplifier = self.at_s, status["amplifier"]
+            self._journal.joints(self._at_s, status["supervisor"]["joints"])
+        if self._monitor and self._at_s - self._polled_s >= POLL_S:
+            self._polled_s, amplifier = self._at_s, status["amplifier"]
             motor_v = status["supervisor"]["battery_v"]
             low = bool(amplifier["battery_low"])
             self._take_power(self._monitor.poll(amplifier["battery"], low, motor_v))
-        if self.at_s - self._health_s >= HEALTH_S:
+        if self._at_s - self._health_s >= HEALTH_S:
             self._check_card()
             tired = self._fatigue.tired if self._fatigue else ()
             self._warn("fatigue", tired, f"Time for a rest. Tired: {', '.join(tired)}.")
@@ -151,8 +147,8 @@ class Housekeeper:
     def _take_power(self, power: PowerStatus) -> None:
         before, self._power = self._power, power
         changed = not before or (before.action, before.charger) != (power.action, power.charger)
-        if changed or self.at_s - self._power_logged_s >= _POWER_LOG_S:
-            self._power_logged_s = self.at_s
+        if changed or self._at_s - self._power_logged_s >= _POWER_LOG_S:
+            self._power_logged_s = self._at_s
             self._log("power", power.to_dict())
         text = " ".join(concern.message for concern in power.concerns)
         self._warn("power", [concern[:2] for concern in power.concerns], text)
@@ -165,8 +161,8 @@ class Housekeeper:
         if card["hours_left"] is not None:
             few = 0 < card["hours_left"] < _FEW_HOURS
             self._warn("hours", few, "The card has room for under half an hour more of the log.")
-            if self.at_s - self._card_logged_s >= _CARD_LOG_S:
-                self._card_logged_s = self.at_s
+            if self._at_s - self._card_logged_s >= _CARD_LOG_S:
+                self._card_logged_s = self._at_s
                 self._log("card", {"hours_left": round(card["hours_left"], 2)})
 
     def _warn(self, topic: str, trouble: object, message: str) -> None:
@@ -177,7 +173,7 @@ class Housekeeper:
 
     def _log(self, kind: str, fields: Json) -> None:
         if self._journal:
-            self._journal.event(self.at_s, kind, **fields)
+            self._journal.event(self._at_s, kind, **fields)
 
     def _electrodes(self) -> Json:
         assert self._watch
@@ -185,7 +181,7 @@ class Housekeeper:
         return {"bad_channels": verdicts, "fault": self._watch.fault}
 
     def _report_health(self) -> None:
-        self._health_s, power, trend = self.at_s, self._power, self._fatigue
+        self._health_s, power, trend = self._at_s, self._power, self._fatigue
         lasting = {faults.BAD_ELECTRODES: self._watch.fault} if self._watch else {}
         if power:
             lasting[faults.CHARGER] = "" if power.charger else None
@@ -199,7 +195,7 @@ class Housekeeper:
         }
         health = {
             "type": "health",
-            "seen_s": self.at_s,
+            "seen_s": self._at_s,
             "setup": self._setup.number if self._setup else 0,
             "power_known": bool(power or not self._monitor),
             "faults": {name: detail for name, detail in lasting.items() if detail is not None},
@@ -223,12 +219,8 @@ def _say(text: str) -> None:
 def _serve(channel: Channel) -> None:
     """Take the brief and then the tap, until the control process ends, however it ends."""
     housekeeper: Housekeeper | None = None
-    clock = SystemClock()
     try:
         while channel.is_open:
-            if housekeeper and not select.select([channel], [], [], 0)[0]:
-                # Waking costs more than the work. One that has fallen behind does not nap.
-                clock.sleep(min(housekeeper.at_s + NAP_S - clock.now_s(), NAP_S))
             select.select([channel], [channel] if channel.backlog_bytes else [], [])
             channel.flush()
             for frame in channel.receive():

@@ -21,7 +21,7 @@ from myomap_edge.orthosis.supervisor import Supervisor
 from myomap_edge.service import wire
 from myomap_edge.service.config import Config
 from myomap_edge.service.control import ControlLoop
-from myomap_edge.service.messages import Message
+from myomap_edge.service.messages import Message, Signal
 from myomap_edge.service.tap import Tap
 from myomap_edge.service.wire import Channel, Frame, Json
 from myomap_edge.version import VERSION
@@ -91,7 +91,18 @@ class _Process:
         self._channel.send(wire.encode(brief))
         self._tap = Tap()
         self._tap.attach(self._channel)
-        self.take = self._tap.publish
+        self._gathered: list[Message] = []
+
+    def take(self, message: Message) -> None:
+        """Signal waits for the next status, since waking costs more than the work.
+
+        That tenth of a second and the watch's 0.3 s still mask a bad electrode within 0.5 s.
+        """
+        self._gathered.append(message)
+        if not isinstance(message, Signal):
+            for gathered in self._gathered:
+                self._tap.publish(gathered)
+            self._gathered.clear()
 
     @property
     def is_alive(self) -> bool:
