@@ -97,6 +97,11 @@ def test_rate_and_unit_are_found_above_the_signal(tmp_path, head):
     assert np.array_equal(recording.emg_uv, EMG * 1000)
 
 
+def test_row_numbers_without_a_heading_do_not_shift_the_names(tmp_path):
+    rows = [HEADINGS[1:9], *([n, *row] for n, row in enumerate(EMG, 1))]
+    assert np.array_equal(read_recording(table(tmp_path, rows), rate_hz=1000).emg_uv, EMG)
+
+
 def test_columns_aligned_with_spaces_are_read(tmp_path):
     np.savetxt(tmp_path / "a.txt", EMG, "%10.2f", header=" ".join(f"e{n}[uV]" for n in range(8)))
     assert np.array_equal(read_recording(tmp_path / "a.txt", rate_hz=1000).emg_uv, EMG)
@@ -169,8 +174,14 @@ def test_columns_that_were_sorted_by_name_go_back_in_order(tmp_path):
 
 
 def test_a_point_that_may_mark_thousands_is_reported(tmp_path):
-    with pytest.warns(MyomapWarning, match="1.010 is read as 1.01"):
+    with pytest.warns(MyomapWarning, match="1.010 is read as a decimal"):
         read_labels(table(tmp_path, "onset;duration;trial_type\n990;20;rest\n1.010;20;flexion"))
+
+
+def test_counts_with_points_for_thousands_are_refused(tmp_path):
+    text = "".join("\t".join(f"{n:,}" for n in row) + "\n" for row in counts(50))
+    with pytest.raises(MyomapError, match="thousands"):
+        read_recording(table(tmp_path, text.replace(",", ".")), rate_hz=1000, unit="uV")
 
 
 def test_commas_for_both_cells_and_decimals_are_refused(tmp_path):

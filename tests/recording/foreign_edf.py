@@ -1,7 +1,6 @@
 """EDF files as other programs write them, byte by byte from the standard."""
 
 
-
 def foreign_edf(path, counts, labels=None, units=None, *, starts_s=None, notes=b"", limits=None):
     """One unit a count at 1000 Hz, in records of 0.1 s. `limits` replaces some signals' four."""
     n = counts.shape[1]

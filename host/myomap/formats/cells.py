@@ -9,7 +9,7 @@ from itertools import product
 from pathlib import Path
 
 from myomap.formats.tracks import check_size
-from myomap_edge.errors import MyomapError, warn
+from myomap_edge.errors import MyomapError
 from myomap_edge.text import decode_text, plain_name
 
 MAX_SMALL_TABLE_BYTES = 16 << 20
@@ -74,14 +74,13 @@ class Numbers:
                 if text.isdecimal() and len(text) < 4:
                     self._largest_bare = max(self._largest_bare, float(text))
 
-    def warn_of_doubt(self, path: Path) -> None:
-        """Among whole numbers such as 950, a 1.020 that is read as a decimal may not be one."""
-        if not self.marks and not self._grouping and self._delimiter != ",":
-            for text in self._unproven:
-                value = float(text.replace(",", "."))
-                if abs(value) < self._largest_bare:
-                    warn(f"{path}: {text} is read as {value:g}. Remove any thousands separators.")
-                    return
+    @property
+    def doubtful(self) -> str | None:
+        """A cell such as 1.020 that is read as a decimal, but stands among the likes of 950."""
+        if self.marks or self._grouping or self._delimiter == ",":
+            return None
+        sizes = ((abs(float(text.replace(",", "."))), text) for text in self._unproven)
+        return next((text for size, text in sizes if size < self._largest_bare), None)
 
     @property
     def has_plain_points(self) -> bool:

@@ -31,7 +31,7 @@ _COLUMNS = {
     "effort": [r"effort(_level)?(_(percent|pct))?(_mvc)?", "mvc"],
 }
 _UNIT = re.compile(r"\s*(ms|s|secs?|seconds?|min|%\s*(mvc)?|mvc)\.?$", re.IGNORECASE)
-_UNITS_ROW = r"[(\[]?(s|secs?|seconds)[)\]]?"
+_UNITS_ROW = r"[(\[]?(s|secs?|seconds|-)[)\]]?"
 _UNIT_S = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e-3, "min": 60}
 
 
@@ -50,14 +50,17 @@ def read_labels(path: Path) -> tuple[list[Event], list[float]]:
     numbers = Numbers(cells, table.delimiter)
     if table.rows and not task:
         warn(f"{path} gives no labels, since it has no trial_type column to name each task.")
-    numbers.warn_of_doubt(path)
+    if numbers.doubtful:
+        warn(f"{path}: {numbers.doubtful} is read as a decimal. Use no thousands separators.")
     unknown = table.headings.keys() - {*numeric, task}
     if not effort and (near := [key for key in unknown if re.search("ef+ort|mvc", key)]):
         warn(f"{path}: the column {near[0]} is not read. Call it effort if it is in % MVC.")
     events, boundaries_s = [], []
     for line, row in table.rows:
         filled = [cell for cell in row.values() if cell]
-        if line == table.rows[0][0] and re.fullmatch(_UNITS_ROW, row[onset or ""].lower()):
+        if line == table.rows[0][0] and all(
+            re.fullmatch(_UNITS_ROW, row[k].lower()) for k in (onset, duration) if k
+        ):
             continue  # A row of units.
         if len(filled) == 1 and not is_number(filled[0]):
             warn(f"{path}, line {line}: no label, so it is passed over.")

@@ -24,7 +24,8 @@ MAX_BYTES = 1 << 30
 
 _CHUNK_LINES = 2000
 _RATE = re.compile(
-    r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs)\W*(k?hz)?\W*(\d[\d.,]*(?:e[-+]?\d+)?) ?(k?hz)?"
+    r"\b(?:sampl\w*[ _]?(?:rate|freq\w*)|fs|(?<![\w ])rate)"
+    r"\W*(k?hz)?\W*(\d[\d.,]*(?:e[-+]?\d+)?) ?(k?hz)?"
 )
 _UNIT = re.compile(r"\bunits?\W+(\w+)", re.IGNORECASE)
 _TRIGNO = re.compile(r"label: *(.+?) +sampling frequency: *(\S+) .*? unit: *(.*?) +domain", re.I)
@@ -36,6 +37,7 @@ class _Layout:
     width: int
     text_columns: set[int]
     numbers: Numbers
+    ends_blank: bool
 
     def is_data(self, cells: Sequence[str]) -> bool:
         """Whether a row is meant as signal, even if one of its cells is spoilt."""
@@ -97,11 +99,16 @@ def _layout(path: Path, lines: list[str]) -> _Layout:
         if 2 * sum(not is_number(cell) and not is_missing(cell) for cell in column) > len(rows)
     }
     numbers = Numbers((cell for row in rows for cell in row), delimiter)
-    numbers.warn_of_doubt(path)
+    for column in zip(*rows, strict=True) if numbers.doubtful else ():
+        if cell := Numbers(column, delimiter).doubtful:
+            raise MyomapError(
+                f"{path}: the mark in {cell} could be for decimals or thousands. "
+                "Save the table without thousands separators."
+            )
     split_decimals = (re.fullmatch(r"-0|0\d+", cell) for row in rows for cell in row[1:])
     if delimiter == "," and not numbers.marks and any(split_decimals):
         raise MyomapError(f"{path} seems to use commas for decimals too. Save it with semicolons.")
-    return _Layout(delimiter, width, text_columns, numbers)
+    return _Layout(delimiter, width, text_columns, numbers, not any(row[-1] for row in rows))
 
 
 def _first_data_line(path: Path, lines: list[str], layout: _Layout) -> int:
@@ -146,7 +153,7 @@ def _headings(path: Path, above: list[str], layout: _Layout) -> tuple[list[Chann
         raise _width_error(path, wide[-1] + 1, len(names), layout.width)
     elif len(names) == layout.width - 1:
         # Either the rows close with a separator, or they start with a number that has no heading.
-        names = [*names, ""] if layout.delimiter != " " else ["", *names]
+        names = [*names, ""] if layout.ends_blank else ["", *names]
     blank = [""] * layout.width
     channels = [
         replace(channel, unit=channel.unit or unit)

@@ -47,7 +47,8 @@ def read_times(name: str, times: Floats) -> tuple[float, list[Stretch]]:
     step = float(centred_times @ centred_counts / (centred_counts @ centred_counts or 1)) or step
     doubt = np.abs(centred_times - step * centred_counts).max() / max(map(len, parts)) / step
     # The roundest rate that the times allow, so that 2048 Hz does not come out as 2047.99.
-    rates = (float(f"{1 / step:.{digits}g}") for digits in range(1, 12))
+    rates = [float(f"{1 / step:.{digits}g}") for digits in range(1, 12)]
+    rates.insert(1, 512.0 * round(1 / step / 512))
     rate = next((r for r in rates if abs(r * step - 1) <= max(doubt, 1e-7)), 1 / step)
     return rate, _stretches(n, firsts, np.rint(steps[firsts - 1] * rate) - 1)
 
