@@ -141,6 +141,17 @@ def test_a_charger_blocks_arming_and_stops_an_armed_arm(tmp_path):
         assert rig.time_until(lambda: rig.fault == "charger") < 1.5
 
 
+def test_an_output_that_breaks_ends_the_run_with_a_finished_log(tmp_path, monkeypatch):
+    def fail(_):
+        raise BrokenPipeError("nobody reads")
+
+    with pytest.raises(BrokenPipeError), Rig(tmp_path) as rig:
+        rig.run(1)
+        monkeypatch.setattr(rig.service.orthosis, "send", fail)
+        rig.run(1)
+    assert events(rig.log, "end")[0]["message"] == "nobody reads"
+
+
 def test_without_a_model_it_measures_and_cannot_be_armed(tmp_path):
     numbered = 'numbered = "down columns"'
     (montage := tmp_path / "m.toml").write_text(

@@ -125,11 +125,11 @@ class Service:
                 self._notifier.stopping()
                 self.supervisor.disarm()
                 self.loop.tick()
-                self.loop.flush()
-                cause = {"message": str(error)} if error else {}
-                counts = {"samples": self.loop.n_samples, "lost_samples": self.loop.n_lost}
-                self.loop.notice("end", reason=self.summary.ending, **counts, **cause)
         finally:
+            self.loop.flush()
+            cause = {"message": str(error)} if error else {}
+            counts = {"samples": self.loop.n_samples, "lost_samples": self.loop.n_lost}
+            self.loop.notice("end", reason=self.summary.ending, **counts, **cause)
             self._housekeeping.close()
             self.summary.status |= self._housekeeping.findings
 
