@@ -2,6 +2,12 @@
 #include "core.h"
 
 #ifdef __aarch64__
+
+/* Scheduling before registers are allocated makes GCC spill the filter's state. */
+#ifndef __clang__
+#pragma GCC optimize("no-schedule-insns")
+#endif
+
 #include <arm_neon.h>
 
 #define PATH_NEON

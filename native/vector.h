@@ -11,13 +11,21 @@ enum { LANES = 8 };
 enum { LANES = 4 };
 #endif
 
+/* For an inner loop's body, which is only fast once its arguments are known. */
 #define KERNEL static inline __attribute__((always_inline))
-#define PRAGMA(words) _Pragma(#words)
-#define UNROLL(times) PRAGMA(GCC unroll times)
 
 typedef float floats __attribute__((vector_size(4 * LANES)));
 typedef int32_t ints __attribute__((vector_size(4 * LANES)));
 typedef uint32_t uints __attribute__((vector_size(4 * LANES)));
+
+/* A stored value that is used in every lane. Only AVX2 spreads one over the lanes as it loads. */
+#ifdef PATH_AVX2
+typedef float spread_float;
+typedef int32_t spread_int;
+#else
+typedef floats spread_float;
+typedef ints spread_int;
+#endif
 
 static inline floats load(const float *from)
 {

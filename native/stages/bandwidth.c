@@ -7,7 +7,7 @@
 
 enum {
     ROUGH_PASSES = 4,
-    GROUP = 4 /* Distances are counted in fours, so that the additions need not wait in line. */
+    GROUP = 8 /* Distances are counted in groups, so that the additions need not wait in line. */
 };
 
 /* The k-th distance is above `low` and at most `high`. So many distances are within each. */
@@ -26,7 +26,7 @@ KERNEL void measure_distances(const cloud *c, int first, ints *distances, int le
     for (int line = 0, i = 0; line < c->n_lines; line++) {
         const floats x_share = share(x - (float)line, c->x_weight);
         for (int j = 0; j < length; j++, i++) {
-            const floats dz = z - points->z[i];
+            const floats dz = z - c->heights[i].z;
             distances[i] = (ints)(x_share + y_shares[j] + dz * dz);
         }
     }
@@ -44,10 +44,9 @@ static ints narrow_roughly(bracket *b, int k, ints limit, const ints *distances,
 {
     const ints beyond = limit + 1;
     ints count = {0};
-    for (int i = 0; i < n; i += GROUP) {
-        const ints *d = distances + i;
-        count -= ((d[0] < beyond) + (d[1] < beyond)) + ((d[2] < beyond) + (d[3] < beyond));
-    }
+    for (const ints *d = distances; d < distances + n; d += GROUP)
+        count -= ((d[0] < beyond) + (d[1] < beyond)) + ((d[2] < beyond) + (d[3] < beyond)) +
+                 ((d[4] < beyond) + (d[5] < beyond)) + ((d[6] < beyond) + (d[7] < beyond));
     narrow(b, k, count, limit, limit);
     return count;
 }
@@ -58,13 +57,13 @@ static void narrow_exactly(bracket *b, int k, ints limit, const ints *distances,
 {
     const uints origin = (uints)limit + 1;
     uints count = {0}, above = ~(uints){0}, below = {0};
-    UNROLL(4)
-    for (int i = 0; i < n; i++) {
-        const uints offset = (uints)distances[i] - origin;
-        count += offset >> 31;
-        above = least(above, offset);
-        below = most(below, offset);
-    }
+    for (const ints *group = distances; group < distances + n; group += GROUP)
+        for (int i = 0; i < GROUP; i++) {
+            const uints offset = (uints)group[i] - origin;
+            count += offset >> 31;
+            above = least(above, offset);
+            below = most(below, offset);
+        }
     const ints next = (ints)(origin + above), last = (ints)(origin + below);
     narrow(b, k, (ints)count, next - 1, last);
     b->low = choose((ints)count == k, last - 1, b->low);

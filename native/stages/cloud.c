@@ -22,11 +22,16 @@ typedef struct {
 } positions;
 
 typedef struct {
+    spread_float z;
+    spread_int z_units;
+} height;
+
+typedef struct {
+    height heights[MAX_POINTS]; /* The points' z, as the inner loops need it. */
+    positions points;
     int n_lines, line_length;
     bool lines_are_rows;
     float x_weight, y_weight; /* 1 / variance */
-    positions points;
-    int32_t z_units[MAX_POINTS];
 } cloud;
 
 /* 1 / the variance of 0, 1, ... n - 1. An axis without variance adds nothing to a distance. */
@@ -67,10 +72,12 @@ static void make_cloud(cloud *c, const float *map, myo_grid grid)
     for (int x = 0, i = 0; x < c->n_lines; x++)
         for (int y = 0; y < c->line_length; y++, i++) {
             const double z = varies ? (map[x * x_stride + y * y_stride] - mean) * scale : 0;
-            c->z_units[i] = (int32_t)(z + copysign(0.5, z));
+            const int32_t z_units = (int32_t)(z + copysign(0.5, z));
             c->points.x[i] = (float)x;
             c->points.y[i] = (float)y;
-            c->points.z[i] = (float)c->z_units[i] / Z_UNIT;
+            c->points.z[i] = (float)z_units / Z_UNIT;
+            c->heights[i].z = c->points.z[i] - (spread_float){0};
+            c->heights[i].z_units = z_units - (spread_int){0};
         }
     pad(&c->points);
 }

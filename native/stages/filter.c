@@ -44,18 +44,31 @@ static void differentiate(const float *from, int stride, int n_samples, filter_s
     store_tile(&state->level, level), store_tile(&state->slope, slope), store_tile(change, moved);
 }
 
-/* In place: the poles of `section`, then zeros with the middle coefficient `b1`. */
+/* One sample, in place: the poles of `section`, then zeros with the middle coefficient `b1`. */
+KERNEL tile_vectors advance(myo_section section, float b1, tile *sample, tile_vectors y1,
+                            tile_vectors y2)
+{
+    tile_vectors y = load_tile(sample->at);
+    for (int v = 0; v < TILE_VECTORS; v++) {
+        y.at[v] = y.at[v] - section.a2 * y2.at[v] - section.a1 * y1.at[v];
+        store(sample->at + v * LANES, y.at[v] + (y2.at[v] + b1 * y1.at[v]));
+    }
+    return y;
+}
+
 static void run_section(myo_section section, float b1, tile *history, tile *signal, int n_samples)
 {
-    tile_vectors y1 = load_tile(history[0].at), y2 = load_tile(history[1].at);
-    UNROLL(3)
-    for (int t = 0; t < n_samples; t++)
-        for (int v = 0; v < TILE_VECTORS; v++) {
-            float *x = signal[t].at + v * LANES;
-            const floats y = load(x) - section.a2 * y2.at[v] - section.a1 * y1.at[v];
-            store(x, y + (y2.at[v] + b1 * y1.at[v]));
-            y2.at[v] = y1.at[v], y1.at[v] = y;
-        }
+    tile_vectors y1 = load_tile(history[0].at), y2 = load_tile(history[1].at), y;
+    int t = 0;
+    for (; t + 3 <= n_samples; t += 3) { /* In three samples the roles come round, uncopied. */
+        y = advance(section, b1, &signal[t], y1, y2);
+        y2 = advance(section, b1, &signal[t + 1], y, y1);
+        y1 = advance(section, b1, &signal[t + 2], y2, y);
+    }
+    for (; t < n_samples; t++) {
+        y = advance(section, b1, &signal[t], y1, y2);
+        y2 = y1, y1 = y;
+    }
     store_tile(&history[0], y1), store_tile(&history[1], y2);
 }
 
@@ -64,7 +77,6 @@ static void run_last_section(myo_section section, float gain, tile *history, con
                              int n_samples, tile *power)
 {
     tile_vectors y1 = load_tile(history[0].at), y2 = load_tile(history[1].at), sum = {{{0}}};
-    UNROLL(2)
     for (int t = 0; t < n_samples; t++)
         for (int v = 0; v < TILE_VECTORS; v++) {
             const floats x = gain * load(signal[t].at + v * LANES);

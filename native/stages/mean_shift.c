@@ -42,15 +42,17 @@ KERNEL centroids shift(const cloud *c, floats x, floats y, floats z, float bandw
 
     /* Adding up a running count weighs each point by how far it lies from the end. */
     ints count = {0}, x_from_end = {0}, y_from_end = {0}, z_sum = {0};
-    for (int line = first, i = first * length; line < end; line++) {
-        const floats room = limit - share(x - (float)line, c->x_weight);
+    const height *point = c->heights + first * length;
+    floats line_x = (float)first - (floats){0};
+    for (int line = first; line < end; line++, line_x += 1) {
+        const floats room = limit - share(x - line_x, c->x_weight);
         ints in_line = {0};
-        for (int j = 0; j < length; j++, i++) {
-            const floats dz = z - c->points.z[i];
+        for (int j = 0; j < length; j++, point++) {
+            const floats dz = z - point->z;
             const ints inside = y_shares[j] + dz * dz <= room;
             in_line -= inside;
             y_from_end += in_line;
-            z_sum += inside & c->z_units[i];
+            z_sum += inside & point->z_units;
         }
         count += in_line;
         x_from_end += count;

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from myomap_edge._core import lib
 from myomap_edge.decoding import classifier, core, montage
 from myomap_edge.decoding.decoder import Decoder
 from myomap_edge.errors import MyomapError
@@ -111,4 +110,4 @@ def test_a_path_that_this_processor_lacks_is_refused(monkeypatch):
 def test_python_and_c_have_the_same_limits():
     limits = {n: v for m in (montage, classifier) for n, v in vars(m).items() if n[:4] == "MAX_"}
     assert len(limits) == 7
-    assert limits == {name: getattr(lib, f"MYO_{name}") for name in limits}
+    assert limits == {name: getattr(core.lib, f"MYO_{name}") for name in limits}

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -35,19 +36,24 @@ class Board:
         with zipfile.ZipFile(self.wheel) as wheel:
             wheel.extractall(self.folder / "site")
 
-    def start(self, *arguments, qemu_options=(), **pipes):
+    @contextmanager
+    def python(self, *arguments, qemu_options=(), **pipes):
         path = os.pathsep.join(map(str, [self.folder / "site", SYSTEM / "site"]))
         environment = {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1", "PYTHONHASHSEED": "0"}
         qemu = [self.qemu, "-cpu", "cortex-a53", "-L", SYSTEM, *qemu_options]
         command = [*qemu, SYSTEM / "usr/bin/python3", "-S", *arguments]
-        return subprocess.Popen(command, cwd=ROOT, env=environment, text=True, **pipes)
+        with subprocess.Popen(command, cwd=ROOT, env=environment, text=True, **pipes) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
 
     def decode(self, model, emg_uv, **options):
         """Start `on_board.py`. It prints its result as JSON."""
         save_model(model, self.folder / "model.myomap")
         np.save(self.folder / "signal.npy", emg_uv)
         script = Path(__file__).with_name("on_board.py")
-        return self.start(script, self.folder, stdout=subprocess.PIPE, **options)
+        return self.python(script, self.folder, stdout=subprocess.PIPE, **options)
 
     def result(self, model, emg_uv):
         with self.decode(model, emg_uv) as process:

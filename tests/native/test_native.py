@@ -16,7 +16,7 @@ from tests.models import demo_model, flexemg_model, flexemg_recordings
 from tests.native.aarch64 import Board, make
 from tests.programs import ROOT, require_program
 
-pytestmark = pytest.mark.system
+pytestmark = [pytest.mark.system, pytest.mark.timeout(900)]
 
 CORE_TESTS = [f"tests/decoding/test_{name}.py" for name in ("decoder", "mean_shift", "core_tables")]
 PYTEST = ["-m", "pytest", "-q", "-p", "no:cacheprovider", "--capture=sys", *CORE_TESTS]
@@ -55,7 +55,8 @@ def test_the_fuzzer_finds_nothing(tmp_path):
 def test_the_cores_tests_pass_on_arm(board):
     """They load the shipped model, trained on x86-64, and so replay its self-test."""
     assert board.wheel.name.endswith("-cp311-abi3-linux_aarch64.whl")
-    assert board.start(*PYTEST, "-k", "not portable").wait() == 0
+    with board.python(*PYTEST, "-k", "not portable") as process:
+        assert process.wait() == 0
 
 
 def test_neon_agrees_with_the_other_paths_on_999_real_decisions_in_1000(board, data, monkeypatch):

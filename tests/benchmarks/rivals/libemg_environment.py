@@ -21,7 +21,8 @@ def time_libemg(chain, recording):
     if not python.exists():
         print(f"Installing {REQUIREMENT} in {ENVIRONMENT}", file=sys.stderr)
         venv.create(ENVIRONMENT, symlinks=True, with_pip=True)
-    subprocess.run([python, "-m", "pip", "install", "--quiet", REQUIREMENT], check=True)
+    pip = [python, "-m", "pip", "--quiet", "--disable-pip-version-check"]
+    subprocess.run([*pip, "install", REQUIREMENT], check=True)
 
     windows, tasks = labelled_windows(chain, recording)
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}

@@ -24,4 +24,4 @@ classifier = EMGClassifier("LDA")
 classifier.fit({"training_features": features, "training_labels": given["tasks"]})
 
 stages = {"filter": filters.filter, "HTD features": describe, "LDA": classifier.run}
-np.savez(sys.argv[2], **time_stages(stages, [*windows] * 3))
+np.savez(sys.argv[2], **time_stages(stages, windows))

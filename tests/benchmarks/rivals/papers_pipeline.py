@@ -10,7 +10,7 @@ from myomap_edge.decoding.windows import features_of, measure_windows
 from tests.benchmarks.rivals.stopwatch import STRIDE, labelled_windows, time_stages
 from tests.decoding import oracle
 
-N_DECISIONS = 30
+N_DECISIONS = 20
 
 
 def time_papers(chain, recording):
