@@ -247,6 +247,11 @@ def test_effort_is_not_scored_on_levels_that_were_never_learnt():
     assert "whole contractions are held out" in done.notes["trials"][1]
 
 
+def test_efforts_recorded_once_are_split_at_random_and_called_optimistic():
+    done = study([small_recording()], "effort")
+    assert list(sensitivities(done)) == ["20 % MVC (optimistic)", "50 % MVC (optimistic)"]
+
+
 def test_a_recording_too_long_to_hold_is_refused_before_it_is_read():
     with pytest.raises(MyomapError, match="at most 520 minutes"):
         study([replace(small_recording(), n_samples=10**8, blocks=None)], "trials")

@@ -16,9 +16,9 @@ from myomap_edge.command_line import number_between, print_json, whole_number_be
 from myomap_edge.files import refuse_to_replace
 
 _OVERRIDES = (
+    "protocols",
     "features",
     "classifiers",
-    "window_s",
     "bandwidth_factor",
     "repeats",
     "failure_s",
@@ -47,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             type=str.lower,
             help=text,
         )
-    add("--window", dest="window_s", metavar="S", type=number_between(0.025, 4), help="in seconds")
+    add("--window-ms", metavar="MS", type=number_between(25, 4000), help="the length of a window")
     add(
         "--bandwidth",
         dest="bandwidth_factor",
@@ -70,7 +70,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    stated = {name: getattr(args, name) for name in ("protocols", *_OVERRIDES)}
+    stated = {name: getattr(args, name) for name in _OVERRIDES}
+    stated["window_s"] = args.window_ms and args.window_ms / 1000
     if "all" in (args.protocols or ()):
         stated["protocols"] = PROTOCOLS
     settings = replace(PRESETS[args.preset], **{k: v for k, v in stated.items() if v is not None})

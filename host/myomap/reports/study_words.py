@@ -34,7 +34,7 @@ PROTOCOLS = {
     ),
     "effort": (
         "By effort",
-        "The classifier learns from all efforts, and is tested on new trials at each one. "
+        "The classifier learns from all efforts, and is tested at each one apart. "
         "Weak contractions matter most to a wearer with little strength.",
         "Effort",
     ),

@@ -120,7 +120,9 @@ def measure(recording: Recording, place: Place, chain: Chain, settings: Settings
                 repair.apply(values)
         loudest_uv = signals[0][:, chain.repair.sources].max(axis=1)
         sound = ~missing[samples].any(axis=1) & (loudest_uv > _SILENT_UV)
-        if window_s == settings.window_s and not (len(sound) and sound.all()):
+        if window_s == settings.window_s and not len(sound):
+            notes.append("No window fits inside the steady part of a label.")
+        elif window_s == settings.window_s and not sound.all():
             notes.append(f"Only {sound.sum()} of {len(sound)} steady windows hold usable signal.")
         signals.append(rms(differential_uv[:, samples]).T)
         signals, end_s, labels = [s[sound] for s in signals], end_s[sound], labels[sound]

@@ -8,6 +8,7 @@ from typing import Any
 
 from myomap.reports.study_report import write_report
 from myomap.study.population import DIRECTIONS, Population
+from myomap.study.protocols import OPTIMISTIC
 from myomap.study.results import MEASURES, Result
 from myomap.study.study import Study
 from myomap_edge.files import PathLike, write_atomically, write_csv
@@ -76,7 +77,7 @@ def _result_row(result: Result) -> dict[str, Any]:
         **{f"{measure}_sd": result.spread(measure) for measure in MEASURES[:2]},
         "subjects": len(result.confusions),
         "decisions": int(result.total.sum()),
-        "optimistic": result.key.protocol == "holdout",
+        "optimistic": result.key.protocol == "holdout" or OPTIMISTIC in result.key.condition,
     }
 
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from myomap.study.observations import Observations
 from myomap.study.settings import SWEPT_BANDWIDTH_FACTORS, SWEPT_WINDOWS_S, Settings
-from myomap.training.folds import grouped_folds
+from myomap.training.folds import MAX_FOLDS, grouped_folds
 from myomap_edge.arrays import Bools, Ints
 from myomap_edge.decoding.chain import Chain
 from myomap_edge.decoding.windows import features_of
 from myomap_edge.recording.labels import REST
+
+OPTIMISTIC = "(optimistic)"
 
 
 class UnsupportedError(Exception):
@@ -77,12 +79,17 @@ class Plan:
             yield from _each_held_out(seen, seen.contractions, "")
 
     def _effort(self) -> Iterator[Split]:
-        efforts = without_fatigue(self._all).efforts
-        levels = np.unique(efforts[~np.isnan(efforts)])
+        fresh = without_fatigue(self._all)
+        levels = np.unique(fresh.efforts[~np.isnan(fresh.efforts)])
         if len(levels) < 2:
             raise UnsupportedError("it needs contractions labelled with two or more efforts")
-        for seen, train, _, _ in self._trials():
-            yield Split(seen, train, {f"{n:g} % MVC": ~train & (seen.efforts == n) for n in levels})
+        splits, remark = self._trials(), ""
+        if not grouped_folds(np.unique(fresh.classes, return_inverse=True)[1], fresh.contractions):
+            splits, remark = self._holdout(), f" {OPTIMISTIC}"
+            self.notes.add("Some effort was recorded only once, so windows are split at random.")
+        for seen, train, _, _ in splits:
+            tests = {f"{n:g} % MVC{remark}": ~train & (seen.efforts == n) for n in levels}
+            yield Split(seen, train, tests)
 
     def _time(self) -> Iterator[Split]:
         seen = self._all
@@ -127,8 +134,8 @@ class Plan:
             for subject in np.unique(seen.subjects):
                 own = seen.subjects == subject
                 units = seen.trials if np.ptp(seen.trials[own]) else seen.contractions
-                turn[own] = np.unique(units[own], return_inverse=True)[1]
-            yield from _each_held_out(seen, turn % 6, "pooled")
+                turn[own] = np.unique(units[own], return_inverse=True)[1] + subject
+            yield from _each_held_out(seen, turn % MAX_FOLDS, "pooled")
         yield from _each_held_out(seen, seen.subjects, "subject left out")
 
     def _window(self) -> Iterator[Split]:

@@ -133,7 +133,10 @@ def _efforts_are_learnt(plan: Plan, split: Split) -> bool:
     )
     if np.isin(seen.classes[tested], seen.classes[split.train]).all():
         return True
-    plan.notes.add("Effort is not scored: some level would be tested without having been learnt.")
+    plan.notes.add(
+        "Effort is not scored: some level is tested without having been learnt, which also makes "
+        "the task harder. Record each task twice at each effort."
+    )
     return False
 
 
