@@ -1,4 +1,4 @@
-"""Times LibEMG in an environment of its own: it needs an older NumPy than myomap does."""
+"""Runs LibEMG in an environment of its own: it needs an older NumPy than myomap does."""
 
 import os
 import subprocess
@@ -17,6 +17,12 @@ REQUIREMENT = "libemg==2.0.3"
 
 
 def time_libemg(chain, recording):
+    windows, tasks = labelled_windows(chain, recording)
+    return run_in_libemg("libemg_pipeline", windows=windows, tasks=tasks, rate_hz=chain.rate_hz)
+
+
+def run_in_libemg(module, **arrays):
+    """Run a module of this folder there, from one .npz file of arrays to another."""
     python = ENVIRONMENT / "bin" / "python"
     if not python.exists():
         print(f"Installing {REQUIREMENT} in {ENVIRONMENT}", file=sys.stderr)
@@ -24,12 +30,11 @@ def time_libemg(chain, recording):
     pip = [python, "-m", "pip", "--quiet", "--disable-pip-version-check"]
     subprocess.run([*pip, "install", REQUIREMENT], check=True)
 
-    windows, tasks = labelled_windows(chain, recording)
     one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     with tempfile.TemporaryDirectory() as folder:
-        given, timed = Path(folder, "given.npz"), Path(folder, "timed.npz")
-        np.savez(given, windows=windows, tasks=tasks, rate_hz=chain.rate_hz)
-        command = [python, "-m", "tests.benchmarks.rivals.libemg_pipeline", given, timed]
+        given, found = Path(folder, "given.npz"), Path(folder, "found.npz")
+        np.savez(given, **arrays)
+        command = [python, "-m", f"tests.benchmarks.rivals.{module}", given, found]
         subprocess.run(command, cwd=ROOT, env=one_thread, stdout=subprocess.DEVNULL, check=True)
-        with np.load(timed) as times_us:
-            return dict(times_us)
+        with np.load(found) as results:
+            return dict(results)
