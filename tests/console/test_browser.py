@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
 
 from myomap.training.train import train
 from myomap_edge.decoding.model_file import load_model
@@ -18,6 +17,8 @@ from tests.models import SMALL_MONTAGE, small_recording
 from tests.programs import require_program
 
 pytestmark = pytest.mark.system
+playwright = pytest.importorskip("playwright.sync_api", reason="needs pip install playwright")
+expect = playwright.expect
 expect.set_options(timeout=30_000)
 
 PHONE, LAPTOP = {"width": 320, "height": 640}, {"width": 1280, "height": 800}
@@ -35,8 +36,8 @@ OscillatorNode.prototype.start = function (when) { nTones++; start.call(this, wh
 @pytest.fixture(scope="module")
 def browser():
     program = require_program("chromium", "apt install chromium")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=FLAGS.split())
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program, args=FLAGS.split())
         yield browser
         browser.close()
 

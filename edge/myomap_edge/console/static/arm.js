@@ -7,7 +7,8 @@ const WRIST = "translate(360 150)";
 const UPPER_ARM = "M-24 -104a24 24 0 0 1 48 0q4 44 -7 104h-34q-9 -54 -7 -104z";
 const FOREARM =
   "M-17 0a17 17 0 0 1 34 0q3 36 -7 92q12 7 14 20q-1 6 -6 2l-6 -6q1 28 -10 28q-15 0 -15 -26l3 -18q-10 -56 -7 -92z";
-const HAND = "M-15 -22q-9 -38 4 -40q11 0 12 30q15 0 15 16v50a15 15 0 0 1 -31 0zM-2 -6h18M-2 10h18M-2 26h18";
+const HAND =
+  "M-15 -22q-9 -38 4 -40q11 0 12 30q15 0 15 16v50a15 15 0 0 1 -31 0zM-2 -6h18M-2 10h18M-2 26h18";
 
 /** Draws into `holder`, and returns the function that poses it. An unknown angle is drawn faint. */
 export function drawArm(holder) {
@@ -21,7 +22,16 @@ export function drawArm(holder) {
   const drawing = shape(
     "svg",
     { viewBox: "0 0 480 328", role: "img" },
-    shape("g", { transform: ELBOW }, part("range", "M0 146A146 146 0 0 0 94 -112"), upperArm[0], forearm, upperArm[1], hinge, forearmTarget),
+    shape(
+      "g",
+      { transform: ELBOW },
+      part("range", "M0 146A146 146 0 0 0 94 -112"),
+      upperArm[0],
+      forearm,
+      upperArm[1],
+      hinge,
+      forearmTarget,
+    ),
     shape("g", { transform: WRIST }, shape("circle", { class: "body", r: 84 }), hand, handTarget),
     elbowText,
     handText,
@@ -42,7 +52,9 @@ export function drawArm(holder) {
     handTarget.setAttribute("opacity", targetDeg?.forearm == null ? 0 : 1);
 
     const label = (name, now, goal) =>
-      now == null ? `${name} unknown` : `${name} ${Math.round(now)}°${goal == null ? "" : ` → ${Math.round(goal)}°`}`;
+      now == null
+        ? `${name} unknown`
+        : `${name} ${Math.round(now)}°${goal == null ? "" : ` → ${Math.round(goal)}°`}`;
     elbowText.textContent = label("Elbow", elbow, targetDeg?.elbow);
     handText.textContent = label("Forearm", turn, targetDeg?.forearm);
     drawing.ariaLabel = `${elbowText.textContent}. ${handText.textContent}.`;

@@ -7,7 +7,11 @@ const LIST_EVERY_MS = 1500;
 let edited = false;
 let listedMs = -Infinity;
 
-const parts = (id) => $(id).value.split(/[,;]/).map((part) => part.trim()).filter(Boolean);
+const parts = (id) =>
+  $(id)
+    .value.split(/[,;]/)
+    .map((part) => part.trim())
+    .filter(Boolean);
 
 export function setUpCalibrate(setup) {
   if (!edited) $("tasks").value = setup.tasks.join(", ");
@@ -17,8 +21,18 @@ function showRecordings({ recordings }) {
   show("no-recordings", !recordings.length);
   fill("recordings", recordings, () =>
     recordings.map(({ name, n_trials }) => {
-      const link = { class: "button", href: `/api/recordings/${name}`, download: "", "aria-label": `Download ${name}` };
-      return element("li", {}, `${name}, ${count(n_trials, "trial")}`, element("a", link, "Download"));
+      const link = {
+        class: "button",
+        href: `/api/recordings/${name}`,
+        download: "",
+        "aria-label": `Download ${name}`,
+      };
+      return element(
+        "li",
+        {},
+        `${name}, ${count(n_trials, "trial")}`,
+        element("a", link, "Download"),
+      );
     }),
   );
 }
@@ -39,9 +53,17 @@ export function showCalibrate({ status: { model, supervisor } }) {
 $("plan").oninput = () => (edited = true);
 $("plan").onsubmit = (event) => {
   event.preventDefault();
-  const efforts = $("efforts").value.split(/[\s,;%]+/).filter(Boolean).map(Number);
+  const efforts = $("efforts")
+    .value.split(/[\s,;%]+/)
+    .filter(Boolean)
+    .map(Number);
   if (efforts.some(Number.isNaN)) return refuse("Efforts must be numbers, such as 10, 30, 50.");
-  act("start/calibration", { tasks: parts("tasks"), efforts, rounds: $("rounds").valueAsNumber, worn: $("worn").checked });
+  act("start/calibration", {
+    tasks: parts("tasks"),
+    efforts,
+    rounds: $("rounds").valueAsNumber,
+    worn: $("worn").checked,
+  });
 };
 $("upload").onchange = async () => {
   const [file] = $("upload").files;

@@ -40,7 +40,9 @@ export function fill(id, data, children) {
 }
 
 export const terms = (pairs) =>
-  pairs.map(([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value)));
+  pairs.map(([name, value]) =>
+    element("div", {}, element("dt", {}, name), element("dd", {}, value)),
+  );
 
 export const items = (texts) => texts.map((text) => element("li", {}, text));
 

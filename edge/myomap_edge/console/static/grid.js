@@ -3,22 +3,47 @@
 import { capital, element, shape } from "./dom.js";
 
 // Lightness rises all the way, so the map reads the same without colour vision.
-const RAMP = [[20, 28, 58], [36, 70, 120], [26, 125, 140], [84, 182, 132], [208, 224, 100], [255, 250, 205]];
+const RAMP = [
+  [20, 28, 58],
+  [36, 70, 120],
+  [26, 125, 140],
+  [84, 182, 132],
+  [208, 224, 100],
+  [255, 250, 205],
+];
 const PIXELS = 8;
 
 export const cellsOf = (grid) =>
   grid.channels.flatMap((line, row) => line.map((channel, column) => ({ channel, row, column })));
 
-export const path = (points, mark) => points.map(([row, column]) => `M${column} ${row}${mark}`).join("");
+export const path = (points, mark) =>
+  points.map(([row, column]) => `M${column} ${row}${mark}`).join("");
 
-const dots = (grid) => path(cellsOf(grid).filter((c) => c.channel).map((c) => [c.row, c.column]), "h0");
+const dots = (grid) =>
+  path(
+    cellsOf(grid)
+      .filter((c) => c.channel)
+      .map((c) => [c.row, c.column]),
+    "h0",
+  );
 
 function frame(grid, margin, caption, ...layers) {
   const [rows, columns] = [grid.channels.length + 2 * margin, grid.channels[0].length + 2 * margin];
   const viewBox = `${-0.5 - margin} ${-0.5 - margin} ${columns} ${rows}`;
-  const drawing = shape("svg", { viewBox, "aria-hidden": true }, shape("path", { class: "electrodes", d: dots(grid) }), ...layers);
+  const drawing = shape(
+    "svg",
+    { viewBox, "aria-hidden": true },
+    shape("path", { class: "electrodes", d: dots(grid) }),
+    ...layers,
+  );
   const map = element("div", { class: "map" }, drawing);
-  const label = element("figcaption", {}, element("strong", {}, capital(grid.name)), " ", element("span", { class: "quiet" }, caption));
+  const label = element(
+    "figcaption",
+    {},
+    element("strong", {}, capital(grid.name)),
+    " ",
+    element("span", { class: "quiet" }, caption),
+  );
   const figure = element("figure", {}, map, label);
   figure.style.setProperty("--aspect", columns / rows);
   return { figure, map };
@@ -48,7 +73,8 @@ function between(values, row, column) {
 }
 
 function borders(grid) {
-  const region = (row, column) => grid.regions.findIndex((r) => r.channels.includes(grid.channels[row]?.[column]));
+  const region = (row, column) =>
+    grid.regions.findIndex((r) => r.channels.includes(grid.channels[row]?.[column]));
   const differs = (one, other) => one >= 0 && other >= 0 && one !== other;
   const where = (down, right) =>
     cellsOf(grid)
@@ -61,8 +87,12 @@ function borders(grid) {
 export function liveGrid(grid, choose) {
   const [rows, columns] = [grid.channels.length, grid.channels[0].length];
   const cells = cellsOf(grid).filter((cell) => cell.channel);
-  const [broken, halo, marks, chosen] = ["broken", "halo", "mark", "chosen"].map((name) => shape("path", { class: name }));
-  const muscles = grid.regions.map((region) => region.name).filter((name) => !name.startsWith(grid.name));
+  const [broken, halo, marks, chosen] = ["broken", "halo", "mark", "chosen"].map((name) =>
+    shape("path", { class: name }),
+  );
+  const muscles = grid.regions
+    .map((region) => region.name)
+    .filter((name) => !name.startsWith(grid.name));
   const outline = shape("path", { class: "borders", d: borders(grid) });
   const { figure, map } = frame(grid, 0, muscles.join(" · "), outline, halo, broken, marks, chosen);
   const canvas = element("canvas", { width: columns * PIXELS, height: rows * PIXELS });
@@ -75,11 +105,14 @@ export function liveGrid(grid, choose) {
   map.onclick = (event) => {
     const box = map.getBoundingClientRect();
     const row = Math.floor(((event.clientY - box.top) / box.height) * rows);
-    const channel = grid.channels[row]?.[Math.floor(((event.clientX - box.left) / box.width) * columns)];
+    const channel =
+      grid.channels[row]?.[Math.floor(((event.clientX - box.left) / box.width) * columns)];
     if (channel) choose(channel);
   };
   map.onkeydown = (event) => {
-    const step = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] }[event.key];
+    const step = { ArrowUp: [-1, 0], ArrowDown: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] }[
+      event.key
+    ];
     if (!step) return;
     event.preventDefault();
     const at = (n) => grid.channels[here.row + n * step[0]]?.[here.column + n * step[1]];
@@ -101,7 +134,10 @@ export function liveGrid(grid, choose) {
     broken.setAttribute("d", path(crossed, "m-.45 -.45h.9v.9h-.9z"));
     marks.setAttribute("d", found + path(crossed, "m-.24 -.24l.48 .48m0 -.48l-.48 .48"));
     here = cells.find((c) => c.channel === channel);
-    chosen.setAttribute("d", here ? path([[here.row, here.column]], "m-.44 -.44h.88v.88h-.88z") : "");
+    chosen.setAttribute(
+      "d",
+      here ? path([[here.row, here.column]], "m-.44 -.44h.88v.88h-.88z") : "",
+    );
   }
   return { figure, draw };
 }
@@ -109,7 +145,8 @@ export function liveGrid(grid, choose) {
 /** The grid, with the place where the muscles' pattern was and an arrow to where it now is. */
 export function shiftedGrid(grid, shift) {
   const [rows, columns] = [grid.channels.length, grid.channels[0].length];
-  const outline = (name, y, x) => shape("rect", { class: name, x: x - 0.5, y: y - 0.5, width: columns, height: rows, rx: 0.3 });
+  const outline = (name, y, x) =>
+    shape("rect", { class: name, x: x - 0.5, y: y - 0.5, width: columns, height: rows, rx: 0.3 });
   const length = Math.hypot(shift.rows, shift.columns);
   const turn = (Math.atan2(shift.rows, shift.columns) * 180) / Math.PI;
   const arrow = shape("path", {

@@ -10,7 +10,13 @@ import { chosenChannel, setUpSignal, showSignal } from "./signal.js";
 import { ACTIVITIES, showStage } from "./stage.js";
 
 const FRESH_MS = 800;
-const VIEWS = { signal: showSignal, calibrate: showCalibrate, check() {}, run: showRun, practise() {} };
+const VIEWS = {
+  signal: showSignal,
+  calibrate: showCalibrate,
+  check() {},
+  run: showRun,
+  practise() {},
+};
 const LOST =
   "No connection to the Pi. The arm may still be moving: to stop it, press the stop button on the orthosis.";
 const main = document.querySelector("main");
@@ -19,7 +25,8 @@ let staged = false;
 let focused = null;
 let expiry = setTimeout(goOffline, 3 * FRESH_MS, LOST);
 
-const currentView = () => (Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "signal");
+const currentView = () =>
+  Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "signal";
 
 function showState(text, tone) {
   write("state", text);
@@ -51,7 +58,10 @@ function render(state) {
 
   show("elsewhere", !staged && state.activity?.busy);
   if (activity) {
-    write("elsewhere-link", `${activity.title} is waiting, and keeps the motors off. Go back to it.`);
+    write(
+      "elsewhere-link",
+      `${activity.title} is waiting, and keeps the motors off. Go back to it.`,
+    );
     $("elsewhere-link").href = `#${activity.view}`;
   }
   show("demo", state.demo);
@@ -104,7 +114,9 @@ function markView() {
 
 $("demo").onchange = async () => {
   $("demo").ariaBusy = "true";
-  await act("demo", { mishaps: [...$("demo").elements].filter((b) => b.checked).map((b) => b.name) });
+  await act("demo", {
+    mishaps: [...$("demo").elements].filter((b) => b.checked).map((b) => b.name),
+  });
   $("demo").ariaBusy = null;
 };
 // Timers sleep in a hidden page, so what it showed last must not greet the user as live.

@@ -16,7 +16,13 @@ const list = (style, pairs) => element("dl", { class: style }, ...terms(pairs));
 function calibration({ saving, n_done, skipped }) {
   const parts = [line("headline", saving ? "Saving…" : `✓ ${count(n_done, "trial")} saved`)];
   if (skipped.length) parts.push(line("", `Left out: ${skipped.join("; ")}.`));
-  return [...parts, line("", "Download the recording, train on the laptop, and install the model. A long one takes a minute or more to start.")];
+  return [
+    ...parts,
+    line(
+      "",
+      "Download the recording, train on the laptop, and install the model. A long one takes a minute or more to start.",
+    ),
+  ];
 }
 
 function donning({ go, checks }) {
@@ -24,19 +30,34 @@ function donning({ go, checks }) {
     `${amount(check.right_percent, "%")} right, ${amount(check.wrong_percent, "%")} wrong`;
   return [
     line(`notice large ${go ? "good" : "bad"}`, go ? "✓ Go" : "✕ No-go"),
-    line("", go ? "The model understands every task." : "Do not arm. Check the electrodes, recalibrate, and check again."),
-    list("facts", checks.map((check) => [`${check.passed ? "✓" : "✕"} ${capital(check.task)}`, score(check)])),
+    line(
+      "",
+      go
+        ? "The model understands every task."
+        : "Do not arm. Check the electrodes, recalibrate, and check again.",
+    ),
+    list(
+      "facts",
+      checks.map((check) => [`${check.passed ? "✓" : "✕"} ${capital(check.task)}`, score(check)]),
+    ),
   ];
 }
 
 function recalibration({ result, refusal }, setup) {
   if (refusal) return [line("notice bad", refusal), line("", "The model is unchanged.")];
   if (!result) return [line("headline", "Working it out…")];
-  const margin = 0.5 + Math.max(...result.shifts.flatMap((s) => [Math.abs(s.rows), Math.abs(s.columns)]));
+  const margin =
+    0.5 + Math.max(...result.shifts.flatMap((s) => [Math.abs(s.rows), Math.abs(s.columns)]));
   const grids = result.shifts.map((shift, n) => shiftedGrid(setup.grids[n], { ...shift, margin }));
   const both = (name) => ["before", "after"].map((when) => result[`${name}_${when}_percent`]);
-  const change = (name) => both(name).map((percent) => amount(percent, "%")).join(" → ");
-  const [[rightBefore, rightAfter], [wrongBefore, wrongAfter]] = [both("accepted_and_right"), both("wrong_movements")];
+  const change = (name) =>
+    both(name)
+      .map((percent) => amount(percent, "%"))
+      .join(" → ");
+  const [[rightBefore, rightAfter], [wrongBefore, wrongAfter]] = [
+    both("accepted_and_right"),
+    both("wrong_movements"),
+  ];
   const worse = rightAfter < rightBefore - 2 || wrongAfter > wrongBefore + 1;
   return [
     list("figures", [
@@ -44,8 +65,14 @@ function recalibration({ result, refusal }, setup) {
       ["Wrong movements", change("wrong_movements")],
     ]),
     element("div", { class: "grids" }, ...grids),
-    line("quiet", "Dashed: where the muscles lay under the grid in training. Solid: where they lie now. Shifts are in electrodes, along and across the fibres. Scores are from signal that it did not adapt to."),
-    line(worse ? "notice warn" : "", worse ? "It is worse than before. Undo it." : "If you keep it, do the donning check again."),
+    line(
+      "quiet",
+      "Dashed: where the muscles lay under the grid in training. Solid: where they lie now. Shifts are in electrodes, along and across the fibres. Scores are from signal that it did not adapt to.",
+    ),
+    line(
+      worse ? "notice warn" : "",
+      worse ? "It is worse than before. Undo it." : "If you keep it, do the donning check again.",
+    ),
   ];
 }
 
@@ -55,9 +82,15 @@ function practice({ result, attempts }) {
     .map(([key, [name, unit, digits]]) => [name, amount(result[key], unit, digits, "none")]);
   const tally = (task) => {
     const own = attempts.filter((attempt) => attempt.task === task);
-    return [capital(task), `${own.filter((attempt) => attempt.completed).length} of ${own.length} completed`];
+    return [
+      capital(task),
+      `${own.filter((attempt) => attempt.completed).length} of ${own.length} completed`,
+    ];
   };
-  return [list("figures", figures), list("facts", [...new Set(attempts.map((a) => a.task))].sort().map(tally))];
+  return [
+    list("figures", figures),
+    list("facts", [...new Set(attempts.map((a) => a.task))].sort().map(tally)),
+  ];
 }
 
 export const RESULTS = { calibration, donning, recalibration, motion: practice, target: practice };

@@ -20,12 +20,21 @@ export const stateOf = ({ state, fault }) =>
 export function showFault({ status, has_signal }, staged) {
   const { fault } = status.supervisor;
   show("fault", fault && !staged);
-  announce("stage-warning", [status.watch?.fault, ...(status.power?.warnings ?? [])].filter(Boolean).join(" "));
+  announce(
+    "stage-warning",
+    [status.watch?.fault, ...(status.power?.warnings ?? [])].filter(Boolean).join(" "),
+  );
   if (fault) {
     write("fault-cause", fault.cause);
-    write("fault-advice", [fault.detail, fault.advice, `Reaction: ${fault.reaction}.`].filter(Boolean).join(" "));
+    write(
+      "fault-advice",
+      [fault.detail, fault.advice, `Reaction: ${fault.reaction}.`].filter(Boolean).join(" "),
+    );
   }
-  announce("no-signal", !has_signal && `No signal. ${status.amplifier.problem ?? "Waiting for the amplifier."}`);
+  announce(
+    "no-signal",
+    !has_signal && `No signal. ${status.amplifier.problem ?? "Waiting for the amplifier."}`,
+  );
 }
 
 export function showRun({ status, has_signal, last_check, log_problem }, setup) {
@@ -33,9 +42,19 @@ export function showRun({ status, has_signal, last_check, log_problem }, setup) 
   const decision = has_signal && status.model ? status.decision : null;
   write("task", decision ? capital(decision.task) : status.model ? "No signal" : "No model");
   $("task").classList.toggle("doubtful", !decision || Boolean(decision.rejection));
-  write("rejection", !decision ? "" : decision.rejection ? `✕ Not used: ${decision.rejection}` : "✓ Accepted");
+  write(
+    "rejection",
+    !decision ? "" : decision.rejection ? `✕ Not used: ${decision.rejection}` : "✓ Accepted",
+  );
   const confidence = decision?.confidence == null ? null : 100 * decision.confidence;
-  fill("decision", [["Effort", amount(decision?.effort, "%", 0, "–")], ["Confidence", amount(confidence, "%", 0, "–")]], terms);
+  fill(
+    "decision",
+    [
+      ["Effort", amount(decision?.effort, "%", 0, "–")],
+      ["Confidence", amount(confidence, "%", 0, "–")],
+    ],
+    terms,
+  );
   const angleDeg = (joint) => (supervisor.connected ? supervisor.joints[joint]?.angle_deg : null);
   pose({ elbow: angleDeg("elbow"), forearm: angleDeg("forearm") }, null, setup?.side);
 
@@ -44,28 +63,47 @@ export function showRun({ status, has_signal, last_check, log_problem }, setup) 
   write("run-state", words);
   $("run-state").className = `headline ${tone}`;
   const { blockers } = supervisor;
-  fill("blockers", armed ? ["The arm follows the wearer."] : blockers.length ? blockers : ["Ready to arm."], items);
+  fill(
+    "blockers",
+    armed ? ["The arm follows the wearer."] : blockers.length ? blockers : ["Ready to arm."],
+    items,
+  );
   show("how-to-arm", supervisor.has_motors && !armed);
   show("arm", !supervisor.has_motors && !armed);
 
   const warnings = [...(power?.warnings ?? []), log?.problem, log_problem];
   if (fatigue?.tired.length) warnings.push(`Time for a rest. Tired: ${fatigue.tired.join(", ")}.`);
   announce("warnings", warnings.filter(Boolean).join(" "));
-  const piBattery = power?.battery_percent == null ? amount(power?.battery_v, "V", 2) : amount(power.battery_percent, "%");
+  const piBattery =
+    power?.battery_percent == null
+      ? amount(power?.battery_v, "V", 2)
+      : amount(power.battery_percent, "%");
   const health = [
     ["Last donning check", last_check == null ? "not done" : last_check ? "✓ go" : "✕ no-go"],
     ["Bad electrodes", watch && has_signal ? String(watch.bad_channels.length) : "unknown"],
     ["Fatigue", worstFatigue(fatigue)],
     ["Pi battery", piBattery],
     ["Amplifier battery", amplifier.battery_low ? "low" : amount(amplifier.battery, "%")],
-    ["Motor battery", amount(supervisor.battery_v, "V", 1, supervisor.has_motors ? "unknown" : "no motors")],
-    ["Log", !log ? "none" : log.hours_left == null ? "on" : `${amount(log.hours_left, "h", 1)} of card left`],
+    [
+      "Motor battery",
+      amount(supervisor.battery_v, "V", 1, supervisor.has_motors ? "unknown" : "no motors"),
+    ],
+    [
+      "Log",
+      !log
+        ? "none"
+        : log.hours_left == null
+          ? "on"
+          : `${amount(log.hours_left, "h", 1)} of card left`,
+    ],
   ];
   fill("health", health, terms);
 }
 
 function worstFatigue(fatigue) {
-  const [worst] = Object.values(fatigue?.muscles ?? {}).sort((a, b) => b.fatigue_percent - a.fatigue_percent);
+  const [worst] = Object.values(fatigue?.muscles ?? {}).sort(
+    (a, b) => b.fatigue_percent - a.fatigue_percent,
+  );
   if (!worst) return "not measured yet";
   return `${worst.muscle}, ${amount(Math.max(worst.fatigue_percent, 0), "%")} lower frequency`;
 }

@@ -26,7 +26,10 @@ export function setUpSignal(setup) {
   grids = setup.grids.map((grid) => liveGrid(grid, choose));
   places = new Map(
     setup.grids.flatMap((grid) =>
-      cellsOf(grid).map((c) => [c.channel, `${capital(grid.name)}, row ${c.row + 1}, column ${c.column + 1}`]),
+      cellsOf(grid).map((c) => [
+        c.channel,
+        `${capital(grid.name)}, row ${c.row + 1}, column ${c.column + 1}`,
+      ]),
     ),
   );
   places.delete(0);
@@ -41,7 +44,11 @@ export function showSignal({ status, maps, trace, has_signal }, setup) {
   const bad = new Map(verdicts.map((verdict) => [verdict.channel, verdict]));
   const channel = chosenChannel();
 
-  peakUv = Math.max(0.99 * peakUv, LOWEST_TOP_UV, ...(maps ?? []).flatMap((map) => map.rms_uv.flat()));
+  peakUv = Math.max(
+    0.99 * peakUv,
+    LOWEST_TOP_UV,
+    ...(maps ?? []).flatMap((map) => map.rms_uv.flat()),
+  );
   const topUv = roundUp(peakUv);
   grids.forEach((grid, n) => grid.draw(maps?.[n], topUv, bad, channel));
   write("scale-top", `${topUv} µV RMS`);
@@ -51,7 +58,9 @@ export function showSignal({ status, maps, trace, has_signal }, setup) {
   const verdict = bad.has(channel) ? `✕ ${capital(bad.get(channel).reason)}` : "✓ Good";
   write("channel-verdict", watch && places.has(channel) ? verdict : "Not judged");
 
-  const summary = bad.size ? `${places.size - bad.size} good, ${bad.size} bad` : `✓ All ${places.size} are good`;
+  const summary = bad.size
+    ? `${places.size - bad.size} good, ${bad.size} bad`
+    : `✓ All ${places.size} are good`;
   write("electrodes", watch ? summary : "Not judged");
   $("electrodes").className = `headline ${watch && !bad.size ? "good" : ""}`;
   announce("grid-fault", watch?.fault && capital(watch.fault));
@@ -61,7 +70,12 @@ export function showSignal({ status, maps, trace, has_signal }, setup) {
 
 function verdictItem({ channel, reason }, setup) {
   const title = element("strong", {}, `✕ Channel ${channel}: ${reason}.`);
-  const button = element("button", { type: "button" }, title, ` ${places.get(channel)}. ${setup.advice[reason]}`);
+  const button = element(
+    "button",
+    { type: "button" },
+    title,
+    ` ${places.get(channel)}. ${setup.advice[reason]}`,
+  );
   button.onclick = () => choose(channel);
   return element("li", {}, button);
 }
@@ -71,6 +85,9 @@ function showTrace(trace) {
   const rangeUv = roundUp(Math.max(LOWEST_TOP_UV, ...high, ...low.map(Math.abs)));
   const points = (values) => values.map((uv, n) => `${n} ${-uv / rangeUv}`);
   $("trace").setAttribute("viewBox", `0 -1 ${Math.max(low.length - 1, 1)} 2`);
-  $("trace-line").setAttribute("d", low.length ? `M${[...points(high), ...points(low).reverse()].join("L")}z` : "");
+  $("trace-line").setAttribute(
+    "d",
+    low.length ? `M${[...points(high), ...points(low).reverse()].join("L")}z` : "",
+  );
   write("trace-scale", trace ? `1 s, unfiltered, ±${amount(rangeUv, "µV")}` : "");
 }

@@ -41,7 +41,10 @@ export function showStage(activity, setup) {
   const editable = kind === "calibration";
   write("stage-title", ACTIVITIES[kind].title);
   const minutes = amount(Math.ceil(activity.to_do_s / 60), "min");
-  write("stage-count", cue ? `${activity.n_done + 1} of ${activity.n_cues} · ${minutes} left` : "Finished");
+  write(
+    "stage-count",
+    cue ? `${activity.n_done + 1} of ${activity.n_cues} · ${minutes} left` : "Finished",
+  );
   $("stage-progress").value = activity.n_done / activity.n_cues;
   show("cueing", cue);
   if (cue) showCue(activity, setup);
@@ -53,7 +56,10 @@ export function showStage(activity, setup) {
   $("pause").className = phase === "paused" ? "primary" : "";
   show("redo", editable);
   $("redo").disabled = !activity.redo;
-  write("redo", activity.redo ? `Redo ${activity.redo.task} ${level(activity.redo)}`.trim() : "Redo");
+  write(
+    "redo",
+    activity.redo ? `Redo ${activity.redo.task} ${level(activity.redo)}`.trim() : "Redo",
+  );
   show("skip", cue && editable);
   $("skip").disabled = cue?.task === "rest" && cue.kind !== "moved";
   show("download", editable && !cue && !activity.saving);
@@ -75,7 +81,9 @@ export function showStage(activity, setup) {
 function toneFor(before, now) {
   if (before.phase === now.phase) {
     const second = Math.ceil(now.left_s);
-    return now.phase === "prepare" && second <= 2 && second < Math.ceil(before.left_s) ? "tick" : null;
+    return now.phase === "prepare" && second <= 2 && second < Math.ceil(before.left_s)
+      ? "tick"
+      : null;
   }
   if (now.phase === "done") return "done";
   if (now.phase === "hold") return now.cue.task === "rest" ? "relax" : "start";
@@ -118,13 +126,15 @@ function showEffort({ phase, cue, effort, effort_from }) {
   $("effort-target").style.left = place(cue.effort - band);
   $("effort-target").style.width = place(2 * band);
   const off = effort - cue.effort;
-  const advice = off < -band ? "▲ A little more" : off > band ? "▼ A little less" : "✓ Hold it there";
+  const advice =
+    off < -band ? "▲ A little more" : off > band ? "▼ A little less" : "✓ Hold it there";
   write("effort-advice", phase === "hold" ? advice : "Fill the bar to the box");
   write("effort-text", `${amount(effort, "%")} by ${effort_from}`);
 }
 
 for (const button of document.querySelectorAll("[data-start]")) {
-  button.onclick = () => act(`start/${button.dataset.start}`, { repeats: $("repeats").valueAsNumber });
+  button.onclick = () =>
+    act(`start/${button.dataset.start}`, { repeats: $("repeats").valueAsNumber });
 }
 $("pause").onclick = () => act(shown.phase === "paused" ? "resume" : "pause");
 $("redo").onclick = () => act("redo");

@@ -4,8 +4,7 @@ import { request } from "./api.js";
 import { $, announce } from "./dom.js";
 
 const WARN_AFTER_MS = 700;
-const FAILED =
-  "STOP did not get through. Press the stop button on the orthosis now. Still trying…";
+const FAILED = "STOP did not get through. Press the stop button on the orthosis now. Still trying…";
 let pressed = 0;
 let confirmed = 0;
 let fading;
