@@ -3,6 +3,7 @@
 The oracle sees only the wires: the frames sent, the contacts, and the servos' pulses.
 """
 
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
@@ -200,7 +201,7 @@ class Supervision(RuleBasedStateMachine):
         self.output.latest = Report()
 
 
-TestFirmware = Firmware.TestCase
+TestFirmware = pytest.mark.system(Firmware.TestCase)
 TestFirmware.settings = settings(max_examples=30, stateful_step_count=8)
 TestSupervision = Supervision.TestCase
 TestSupervision.settings = settings(max_examples=40, stateful_step_count=20)
