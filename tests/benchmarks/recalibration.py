@@ -118,7 +118,8 @@ def main():
     moved = demo_model(), [simulate_trial(wearer)], [simulate_trial(wearer) for _ in range(2)]
     compare("Simulated: 354 channels, all three grids moved", [moved], methods)
     if "MYOMAP_DATA" not in os.environ:
-        raise SystemExit("The rest needs the public recordings: set MYOMAP_DATA.")
+        print("The rest needs the public recordings: set MYOMAP_DATA.")
+        return
     data = Path(os.environ["MYOMAP_DATA"])
     real(data, methods)
     fresh_muscles(data)

@@ -37,7 +37,7 @@ def batches(recording):
 
 def detection(grids):
     """Six channels at a time: a corner, an edge and four anywhere."""
-    print("Injected faults: sensitivity / precision of `check`, and the watch's median delay")
+    print("Injected faults: sensitivity / precision of `check`, the watch's delay (median, 95 %)")
     cases = [*STRENGTHS.items(), *WEAKER.items()]
     cells = {case: [] for case in cases}
     for recordings, n_draws in grids.values():
@@ -70,7 +70,7 @@ def detection(grids):
             cells[case].append(
                 f"{sensitivity:5.1f} / {precision:5.1f} {median_s:5.1f} s {late_s:5.1f} s"
             )
-    print(f"{'and its 95th percentile':24}", *(f"{name:32}" for name in grids))
+    print(" " * 24, *(f"{name:32}" for name in grids))
     for (kind, strength), row in cells.items():
         print(f"  {kind:8} {strength:<13g}", *(f"{cell:32}" for cell in row))
 
@@ -190,7 +190,8 @@ def cost():
 def main():
     cost()
     if "MYOMAP_DATA" not in os.environ:
-        raise SystemExit("The rest needs the public recordings: set MYOMAP_DATA.")
+        print("The rest needs the public recordings: set MYOMAP_DATA.")
+        return
     data = Path(os.environ["MYOMAP_DATA"])
     warnings.simplefilter("ignore", MyomapWarning)
     otb = read_recording(data / "formats" / "otb_mat" / "otb_testfile.mat")
