@@ -1,11 +1,8 @@
 """Flashing through the system's ssh, to a real sshd on loopback."""
 
-import getpass
 import hashlib
-import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -13,50 +10,17 @@ import pytest
 from myomap.commands import main
 from myomap_edge.decoding.model_file import model_bytes
 from myomap_edge.service.model_store import ModelStore
+from tests.deploy.sshd import free_port, serving_ssh
 from tests.models import small_model
-from tests.programs import require_program
 
 EDGE = Path(sys.executable).with_name("myomap-edge")
 AWKWARD = 'it\'s "a" $(touch run) `name`'
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
-
-
 @pytest.fixture(scope="module")
 def ssh(tmp_path_factory):
-    """The target and options that reach the server."""
-    sshd, keygen = (require_program(p, "install openssh-server") for p in ("sshd", "ssh-keygen"))
-    folder, port = tmp_path_factory.mktemp("sshd"), free_port()
-    for key in ("host", "user"):
-        subprocess.run([keygen, "-q", "-t", "ed25519", "-N", "", "-f", folder / key], check=True)
-    (folder / "known").write_text(f"[127.0.0.1]:{port} {(folder / 'host.pub').read_text()}")
-    (folder / "config").write_text(
-        f"ListenAddress 127.0.0.1:{port}\nHostKey {folder}/host\nPidFile none\nStrictModes no\n"
-        f"AuthorizedKeysFile {folder}/user.pub\nPasswordAuthentication no\n"
-    )
-    checked = subprocess.run([sshd, "-t", "-f", folder / "config"], capture_output=True, text=True)
-    if checked.returncode:
-        pytest.skip(f"sshd cannot start here: {checked.stderr}")
-    with subprocess.Popen([sshd, "-D", "-f", folder / "config", "-E", folder / "log"]) as server:
-        while server.poll() is None and "listening" not in _text(folder / "log"):
-            time.sleep(0.02)
-        options = (
-            f"IdentityFile={folder}/user",
-            f"UserKnownHostsFile={folder}/known",
-            "BatchMode=yes",
-        )
-        yield [
-            f"ssh://{getpass.getuser()}@127.0.0.1:{port}",
-            *(f"--ssh-option={o}" for o in options),
-        ]
-        server.terminate()
-
-
-def _text(path):
-    return path.read_text() if path.exists() else ""
+    with serving_ssh(tmp_path_factory.mktemp("sshd")) as target:
+        yield target
 
 
 @pytest.fixture
