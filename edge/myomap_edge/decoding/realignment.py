@@ -105,7 +105,8 @@ def correlate(first: Floats, second: Floats, weights: Floats | None = None) -> F
 def _still_on_grid(length: int, offset: float) -> Floats:
     """How much of each trained row or column the grid still covers."""
     source = np.arange(length) + offset
-    return np.interp(source, [-1, 0, length - 1, length], [0, 1, 1, 0])
+    covered: Floats = np.interp(source, [-1, 0, length - 1, length], [0, 1, 1, 0])
+    return covered
 
 
 def _smooth(grid: Grid, maps: Floats) -> Floats:
