@@ -10,7 +10,8 @@ SOURCES = $(wildcard native/*.c)
 EVERYTHING = $(SOURCES) $(wildcard native/*.h native/stages/*) native/build_ffi.py
 WARNINGS = -std=c11 -Werror -Wall -Wextra -Wpedantic -Wconversion -Wshadow -Wvla -Wstrict-prototypes
 SANITIZE = -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
-build_extension = $(PYTHON) setup.py --quiet build_ext --force --build-lib $(1) --build-temp $(1)/objects
+build_extension = $(PYTHON) setup.py --quiet build_ext --force \
+	--build-lib $(1) --build-temp $(1)/objects
 
 .PHONY: extension warnings sanitized fuzz wheel-aarch64
 
@@ -36,8 +37,8 @@ fuzz:
 	mkdir -p $(BUILD)/corpus
 	clang $(WARNINGS) -O1 $(SANITIZE) -fsanitize=fuzzer -Inative tests/native/fuzz.c $(SOURCES) \
 		-o $(BUILD)/fuzz
-	$(BUILD)/fuzz -seed=1 -max_total_time=$(FUZZ_S) -max_len=1024 -len_control=0 -timeout=60 -verbosity=0 \
-		-print_final_stats=1 -artifact_prefix=$(BUILD)/ $(BUILD)/corpus
+	$(BUILD)/fuzz -seed=1 -max_total_time=$(FUZZ_S) -max_len=1024 -len_control=0 -timeout=60 \
+		-verbosity=0 -print_final_stats=1 -artifact_prefix=$(BUILD)/ $(BUILD)/corpus
 
 wheel-aarch64:
 	sh native/cross_build.sh $(PYTHON) $(CROSS_CC) $(DIST)

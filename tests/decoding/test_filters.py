@@ -39,7 +39,7 @@ def test_mains_is_down_to_a_hundredth_once_settled():
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "tolerance"), [(200, 1e-4), (2048, 1e-4), (10240, 2e-3), (16384, 5e-3)]
+    ("rate_hz", "tolerance"), [(200, 1e-4), (2048, 1e-4), (10240, 1e-3), (16384, 1e-3)]
 )
 def test_the_cores_rms_is_scipys(rate_hz, tolerance):
     chain = design_chain(montage_of((2, 4)), rate_hz)

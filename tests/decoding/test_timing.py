@@ -12,7 +12,7 @@ from tests.models import small_model
 
 
 def test_each_call_is_timed_in_microseconds(monkeypatch):
-    monkeypatch.setattr(timing.time, "perf_counter_ns", iter([0, 1500, 9000, 12000]).__next__)
+    monkeypatch.setattr(timing.time, "thread_time_ns", iter([0, 1500, 9000, 12000]).__next__)
     assert timing.time_calls(len, np.zeros((2, 3))).tolist() == [1.5, 3]
 
 
@@ -25,7 +25,7 @@ def test_bench_times_the_shipped_model_and_prints_each_stage(capsys):
 
 def test_bench_gives_a_models_load_as_a_share_of_its_step(tmp_path, capsys, monkeypatch):
     save_model(small_model(), tmp_path / "small.myomap")
-    monkeypatch.setattr(timing.time, "perf_counter_ns", itertools.count(0, 250_000).__next__)
+    monkeypatch.setattr(timing.time, "thread_time_ns", itertools.count(0, 250_000).__next__)
     assert main(["bench", str(tmp_path / "small.myomap"), "--decisions", "30", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["n_channels"], result["n_decisions"]) == (32, 30)

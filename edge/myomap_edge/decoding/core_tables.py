@@ -114,7 +114,7 @@ class Tables:
         shapes = (n_tasks, n_dimensions), (n_dimensions, n_dimensions)
         _require((means.shape, whitening.shape) == shapes, lib.MYO_BAD_CLASSIFIER)
         _require(not np.triu(whitening, 1).any(), lib.MYO_BAD_CLASSIFIER)
-        n_judged = len(np.trim_zeros(whitening.any(axis=1), "b"))
+        n_judged = int(np.nonzero(whitening)[0].max(initial=-1)) + 1
         steps = map(model.efforts.get, model.tasks)
         efforts = [self._classifier(s.classifier, len(s.levels)) if s else {} for s in steps]
         self._efforts = ffi.new("myo_classifier[]", efforts)

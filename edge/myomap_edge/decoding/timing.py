@@ -15,19 +15,22 @@ from myomap_edge.decoding.montage import GAP
 WHOLE = "whole decision"
 
 _STEPS_PER_PATTERN = 20
-_NOISE_STEPS = 64
+_SPARE_SAMPLES = 4096
 
 Steps = Callable[[], Iterable[Floats]]
 
 
 def time_calls(call: Callable[[Floats], object], inputs: Iterable[Floats]) -> Floats:
-    """Microseconds for each input. It is copied first: in use, a block is fresh in the cache."""
-    elapsed_ns = []
+    """Microseconds of processor time for each input, so that other programs' turns do not count.
+
+    Each input is copied first: in use, a block is fresh in the cache.
+    """
+    elapsed_us = []
     for value in map(np.array, inputs):
-        start_ns = time.perf_counter_ns()
+        start_ns = time.thread_time_ns()
         call(value)
-        elapsed_ns.append(time.perf_counter_ns() - start_ns)
-    return np.array(elapsed_ns) / 1000
+        elapsed_us.append((time.thread_time_ns() - start_ns) / 1000)
+    return np.array(elapsed_us)
 
 
 def time_decoder(model: Model, steps: Steps) -> dict[str, Floats]:
@@ -66,12 +69,14 @@ def pattern_steps(model: Model, n_decisions: int) -> Steps:
     levels_uv = np.ones((len(model.patterns), model.montage.n_channels), np.float32)
     for level_uv, pattern in zip(levels_uv, model.patterns, strict=True):
         level_uv[channels[channels != GAP] - 1] = 10 ** pattern.log_map[channels != GAP]
-    shape = (_NOISE_STEPS, chain.step_samples, model.montage.n_channels)
-    noise = np.random.default_rng(0).standard_normal(shape, np.float32)
+    n_samples, n_channels = chain.step_samples, model.montage.n_channels
+    random = np.random.default_rng(0)
+    noise = random.standard_normal((n_samples + _SPARE_SAMPLES, n_channels), np.float32)
+    starts = random.integers(_SPARE_SAMPLES, size=chain.window_steps + n_decisions)
 
     def steps() -> Iterator[Floats]:
-        for step in range(chain.window_steps + n_decisions):
+        for step, start in enumerate(starts):
             level_uv = levels_uv[step // _STEPS_PER_PATTERN % len(levels_uv)]
-            yield noise[step % _NOISE_STEPS] * level_uv
+            yield noise[start : start + n_samples] * level_uv
 
     return steps

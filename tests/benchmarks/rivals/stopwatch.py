@@ -19,15 +19,12 @@ def labelled_windows(chain, recording):
 
 
 def time_stages(stages, windows):
-    """Microseconds for each window, in all and by stage. Each stage feeds the next.
-
-    It is processor time: calls this long would otherwise be charged for other programs' turns.
-    """
+    """Microseconds of processor time for each window, in all and by stage. Each feeds the next."""
     laps_ns = []
     for value in map(np.array, [windows[0], *windows]):
-        laps_ns.append([time.process_time_ns()])
+        laps_ns.append([time.thread_time_ns()])
         for stage in stages.values():
             value = stage(value)
-            laps_ns[-1].append(time.process_time_ns())
+            laps_ns[-1].append(time.thread_time_ns())
     elapsed_us = np.diff(laps_ns[1:]).T / 1000  # The first call only warms up.
     return {"whole decision": elapsed_us.sum(axis=0), **dict(zip(stages, elapsed_us, strict=True))}
