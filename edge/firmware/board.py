@@ -123,7 +123,8 @@ class Bus:
 
     def __init__(self) -> None:
         self._sending = Pin(BUS_DIRECTION, Pin.OUT, value=0)
-        self._uart = UART(0, 1_000_000, tx=Pin(BUS_TX), rx=Pin(BUS_RX), timeout=3, timeout_char=1)
+        rx = Pin(BUS_RX, Pin.IN, Pin.PULL_UP)  # Nothing drives it while we send.
+        self._uart = UART(0, 1_000_000, tx=Pin(BUS_TX), rx=rx, timeout=3, timeout_char=1)
 
     def send(self, packet: bytes) -> None:
         if self._uart.any():

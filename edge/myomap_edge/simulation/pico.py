@@ -194,7 +194,7 @@ class SimulatedPico:
 
         if value is not None:
             level(value)
-        return SimpleNamespace(number=number, value=level)
+        return SimpleNamespace(number=number, pull=pull, value=level)
 
     def _adc(self, pin: Any) -> Any:
         def volts() -> float:
@@ -220,9 +220,14 @@ class SimulatedPico:
         assert isinstance(servo, SimulatedServo)
         return servo
 
-    def _uart(self, bus: int, baud: int, **settings: object) -> Any:
+    def _uart(self, bus: int, baud: int, rx: Any, **settings: object) -> Any:
+        def write(request: bytes) -> None:
+            if not rx.pull:  # The receiver is off, and a pin that sinks low reads as a byte.
+                self._from_bus.append(0)
+            self.send_on_bus(request)
+
         return SimpleNamespace(
-            write=lambda request: self.send_on_bus(request),
+            write=write,
             txdone=lambda: True,
             any=lambda: len(self._from_bus),
             read=lambda size: not self._levels[_BUS_DIRECTION] and _take(self._from_bus, size),
