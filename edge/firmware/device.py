@@ -1,7 +1,8 @@
 """The safety logic: when motors have power, and when they may move.
 
     IDLE -> ARMING     the arm button, pressed and held while the Pi keeps saying "ready"
-    ARMING -> ARMED    the motors have taken their limits and hold the joints
+    ARMING -> ARMED    the motors have taken their limits and hold the joints; they move
+                       once the button has been let go
     IDLE -> JOGGING    the arm button, pressed and held while the Pi keeps saying "jog"
     any -> IDLE        a fault, the button, or any other order
 
@@ -9,12 +10,14 @@
 """
 
 from faults import (
+    ARM_BUTTON,
     FIRMWARE_RESET,
     HOLDING,
     LINK_LOST,
     MOTOR_BATTERY,
     MOTOR_SILENT,
     MOTOR_SUPPLY,
+    MOTOR_WARM,
     STOP_LOOP,
     MotorError,
 )
@@ -34,6 +37,8 @@ UNFITTED = "unfitted"
 COMMAND_MS = 80  # An order expires, and the joints brake.
 LINK_MS = 250  # The silence latches.
 PRESS_MS = 1000
+BOUNCE_MS = 30  # A contact that opens for less has not been let go.
+STUCK_MS = 5000
 START_MS = 3000
 BATTERY_LOW_MS = 500  # A battery sags as a motor starts.
 BATTERY_EMPTY_MS = 50
@@ -53,7 +58,9 @@ class Device:
         self._starting: Iterator[bool] | None = None
         self._starting_ms = self._low_ms = self._empty_ms = self._beep_ms = self._blink_ms = 0
         self._pressed = True  # A button that is stuck from the start never begins a press.
+        self._open_ms = 0
         self._press_ms: int | None = None  # None: no press that counts.
+        self._still_held_ms: int | None = None  # Of the press that armed. None once let go.
         self._let_go = False  # Whether the hold-to-run switch has been seen open.
 
     def obey(self, order: str, names: list[str], values: list[float]) -> None:
@@ -71,9 +78,9 @@ class Device:
     def step(self, step_ms: int, silent_ms: int) -> None:
         live = silent_ms < COMMAND_MS
         self._find_obstacle(step_ms)
-        if self.obstacle == MOTOR_BATTERY:  # Enough is left to hold the arm, and to jog it.
+        if self.obstacle in HOLDING:  # The motors can still hold the arm, and jog it.
             if self.state in (ARMING, ARMED):
-                self._trip(MOTOR_BATTERY)
+                self._trip(self.obstacle)
         elif self.obstacle != NOTHING and self.powered:
             self._trip(self.obstacle)
         if self.state != IDLE and silent_ms >= LINK_MS:
@@ -96,6 +103,8 @@ class Device:
         held = self._board.hold_to_run()
         self._let_go = self._let_go or not held
         permitted = not self._rig.hold_to_run or (held and self._let_go)
+        # A shorted wire, or an arm that lies on the button, presses it and never lets go.
+        permitted = permitted and self._still_held_ms is None
         if live and self.state == ARMED and self._order == "move" and permitted:
             return self._speeds
         if live and self.state == JOGGING and self._order == "jog":
@@ -115,14 +124,23 @@ class Device:
             self.obstacle = MOTOR_SUPPLY
         elif self._low_ms >= BATTERY_LOW_MS:
             self.obstacle = MOTOR_BATTERY
+        elif any(joint.is_warm() for joint in rig.joints):
+            self.obstacle = MOTOR_WARM
         else:
             self.obstacle = NOTHING
 
     def _follow_button(self, step_ms: int, live: bool) -> None:
-        pressed = self._board.arm_button()
+        self._open_ms = 0 if self._board.arm_button() else min(self._open_ms + step_ms, BOUNCE_MS)
+        pressed = self._open_ms < BOUNCE_MS
         began, self._pressed = pressed and not self._pressed, pressed
+        if self._still_held_ms is not None:
+            self._still_held_ms = self._still_held_ms + step_ms if pressed else None
+            if self.state == ARMED and (self._still_held_ms or 0) >= STUCK_MS:
+                self._trip(ARM_BUTTON)
         may_arm = live and self._order == "ready" and self.obstacle == NOTHING
-        may_jog = live and self._order == "jog" and self.obstacle in (NOTHING, MOTOR_BATTERY)
+        may_jog = (
+            live and self._order == "jog" and (self.obstacle == NOTHING or self.obstacle in HOLDING)
+        )
         if (self.state == ARMED and began) or (self.state == JOGGING and not pressed):
             self._idle()
         elif not (self.state == IDLE and pressed and (may_arm or may_jog)):
@@ -136,6 +154,7 @@ class Device:
 
     def _start(self, state: str) -> None:
         self.state, self.fault, self._press_ms, self._let_go = state, NOTHING, None, False
+        self._still_held_ms = 0
         if not self.powered:
             self.powered, self._starting, self._starting_ms = True, self._prepare_motors(), 0
             self._board.set_power(True)
@@ -186,5 +205,6 @@ class Device:
             light = self._blink_ms < 500
         else:
             light = self.fault != NOTHING and self._blink_ms % 200 < 100
-        self._board.set_signals(light, self._beep_ms > 0)
+        cut_ahead = self.powered and self.obstacle in HOLDING and self._blink_ms < 100
+        self._board.set_signals(light, self._beep_ms > 0 or cut_ahead)
         self._beep_ms = max(self._beep_ms - step_ms, 0)

@@ -1,4 +1,4 @@
-"""The faults that the firmware latches. All cut motor power, but for the two in `HOLDING`."""
+"""The faults that the firmware latches. All cut motor power, but for those in `HOLDING`."""
 
 STOP_LOOP = "stop_loop"
 OVER_CURRENT = "over_current"
@@ -10,8 +10,10 @@ MOTOR_SUPPLY = "motor_supply"
 FIRMWARE_RESET = "firmware_reset"
 LINK_LOST = "link_lost"
 MOTOR_BATTERY = "motor_battery"
+MOTOR_WARM = "motor_warm"
+ARM_BUTTON = "arm_button"
 
-HOLDING = (LINK_LOST, MOTOR_BATTERY)
+HOLDING = (LINK_LOST, MOTOR_BATTERY, MOTOR_WARM, ARM_BUTTON)
 
 
 class MotorError(Exception):

@@ -12,6 +12,7 @@ LAG_DEG = 6  # From the target, for `STRAIN_MS`. Twice as far trips at once.
 CURRENT_SHARE = 0.9  # Of the limit, for `STRAIN_MS`: a Dynamixel never goes over its cap.
 STRAIN_MS = 150
 MISSES = 3  # Failed exchanges with the motor. Two good ones make up for one.
+WARM_C = 5  # This far below the heat that cuts power, there is still time to support the arm.
 _BEYOND_STOPS_DEG = 15
 
 
@@ -52,6 +53,10 @@ class Joint:
         self._motion = Motion(self._limits, angle_deg)
         self._lag_ms = self._current_ms = self._misses = 0
         self.motor.engage(motor_deg, self._limits)
+
+    def is_warm(self) -> bool:
+        temperature_c = self.reading[2]
+        return temperature_c is not None and temperature_c >= self._max_temperature_c - WARM_C
 
     def release(self) -> None:
         self.reading = (None, None, None)

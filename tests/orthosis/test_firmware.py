@@ -1,5 +1,6 @@
 """The firmware on an emulated Pico, given orders that no supervisor has checked."""
 
+import itertools
 import struct
 
 import numpy as np
@@ -59,6 +60,39 @@ def test_a_button_that_is_stuck_or_was_pressed_too_early_does_not_arm(driver):
     driver.say(0.1, "hold")
     driver.say(3, "ready")
     assert not driver.pico.powered
+
+
+def test_a_button_that_shorts_while_ready_moves_nothing(driver):
+    driver.say(0.1, "ready")
+    driver.pico.arm_button = True
+    driver.say(3, "ready")
+    assert driver.status.state == "armed"
+    assert driver.say(4, "move", 20, 0) == pytest.approx(0, abs=0.2)
+    assert (driver.status.fault, driver.pico.powered) == ("arm button", True)
+    for closed in (False, True) * 3:  # A bad contact makes no new press.
+        driver.pico.arm_button = closed
+        driver.clock.sleep(0.02)
+        driver.say(1.5 * closed, "ready")
+    assert driver.status.state == "idle"
+
+
+def test_a_button_that_bounces_as_it_is_let_go_does_not_disarm(driver):
+    driver.say(0.1, "ready")
+    driver.pico.arm_button = True
+    driver.say(3, "ready")
+    for closed in (False, True, False):
+        driver.pico.arm_button = closed
+        driver.clock.sleep(0.01)
+    assert driver.say(1, "move", 20, 0) > 15
+
+
+def test_slow_passes_and_a_long_garbage_collection_trip_nothing(armed):
+    """A real Pico takes time to compute: here 20 ms a pass, and 60 ms for one in every ten."""
+    pico, step = armed.pico, armed.pico.step
+    busy = itertools.cycle([False, True] * 10 + [True] * 4)
+    pico.step = lambda: (setattr(pico, "hung", next(busy)), step())
+    assert armed.say(2, "move", 20, 0) > 25
+    assert (armed.status.state, armed.status.fault) == ("armed", None)
 
 
 def test_a_press_is_void_if_the_pi_withdraws_during_it(driver):
@@ -261,6 +295,16 @@ class TestDynamixel:
         assert not driver.arm()
         assert driver.status.fault == "motor setup"
         assert {moment.goals_deg["elbow"] for moment in driver.clock.trace} == {None}
+
+    def test_a_warm_motor_holds_and_chirps_before_a_hot_one_drops_the_arm(self):
+        driver = Driver(fitted_pico())
+        assert driver.arm()
+        driver.pico.joints["forearm"].temperature_c = 45
+        assert driver.say(1, "move", 20, 0) < 0.5
+        assert (driver.status.fault, driver.pico.powered) == ("motor warm", True)
+        buzzing = [(driver.say(0.025, "hold"), driver.pico.signals[1])[1] for _ in range(80)]
+        assert np.mean(buzzing) == pytest.approx(0.1, abs=0.03)
+        assert not driver.arm()
 
     def test_an_absent_motor_ends_the_start(self):
         driver = Driver(fitted_pico())

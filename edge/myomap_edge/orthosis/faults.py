@@ -112,6 +112,16 @@ FAULTS = {
         "A motor is not the rig file's model, refused a limit, or reads an impossible angle.",
         "Check the rig file and the motor's own firmware, then commission again.",
     ),
+    "arm button": Fault(
+        _HOLD,
+        "The arm button was not let go after arming.",
+        "Let go once the light is steady. If nobody pressed it, check the button and its wire.",
+    ),
+    "motor warm": Fault(
+        _HOLD,
+        "A motor is near the heat that cuts its power.",
+        "Support the arm, open the stop loop, and let the motor cool.",
+    ),
     "motor heat": Fault(_CUT, "A motor is too hot.", "Check the skin near it, and let it cool."),
     "motor battery": Fault(
         _HOLD, "The motor battery is low.", "Take the orthosis off, then change the battery."

@@ -145,7 +145,7 @@ def jog(link: Link, joint: str, by_deg: float) -> Iterator[float]:
         raise MyomapError(f"This orthosis has no {joint}, only: {', '.join(device.joints)}.")
     status = link.connect()
     obstacle = describe_obstacle(device, status)
-    if obstacle and status.obstacle != "motor battery":
+    if obstacle and status.obstacle not in ("motor battery", "motor warm"):
         raise MyomapError(obstacle)
     low_deg, high_deg = device.joints[joint].fitted_deg
     sign = 1 if by_deg > 0 else -1
