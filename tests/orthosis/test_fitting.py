@@ -6,6 +6,7 @@ import pytest
 from myomap_edge.errors import MyomapError
 from myomap_edge.orthosis.fitting import commission, jog
 from tests.orthosis.bench import FITTED, POSES, RIGS, Driver, fitted_pico, link_to, therapist
+from tests.orthosis.made_up import settings
 
 
 def in_maintenance(kind="dynamixel"):
@@ -91,6 +92,23 @@ def test_a_jog_is_slow_stays_in_range_and_works_on_a_low_battery():
     angles = list(jog(link_to(pico), "elbow", -90))
     assert pico.joints["elbow"].angle_deg == pytest.approx(20, abs=0.5)
     assert len(angles) * 0.025 == pytest.approx(10 / 5, rel=0.1)
+
+
+@pytest.mark.parametrize(("by_deg", "end_deg"), [(3, 8), (-3, 5)])
+def test_a_jog_from_outside_the_range_goes_no_further_than_asked(by_deg, end_deg):
+    pico = fitted_pico("servo")
+    pico.joints["elbow"].angle_deg = 5
+    press_between(pico, 0.5)
+    list(jog(link_to(pico), "elbow", by_deg))
+    assert pico.joints["elbow"].angle_deg == pytest.approx(end_deg, abs=0.5)
+
+
+def test_a_jog_keeps_to_the_wearers_current_limit():
+    pico = fitted_pico()
+    pico.joints["elbow"].extra_current_a = 1.0  # Under the rig's limit.
+    press_between(pico, 0.5)
+    with pytest.raises(MyomapError, match="reached its current limit"):
+        list(jog(link_to(pico), "elbow", 10, settings()))
 
 
 def test_the_firmware_caps_a_jog_and_ends_it_when_the_button_is_let_go():

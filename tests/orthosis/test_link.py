@@ -2,6 +2,7 @@
 
 import os
 import pty
+import termios
 import zlib
 from contextlib import closing
 from itertools import pairwise
@@ -116,6 +117,19 @@ def test_a_port_that_nobody_reads_blocks_nothing_and_is_not_shared():
         link.poll()
         assert "has gone" in link.problem
     os.close(far)
+
+
+def test_a_port_that_goes_while_it_is_opened_raises_nothing(monkeypatch):
+    def gone(*_):
+        raise termios.error(5, "Input/output error")
+
+    monkeypatch.setattr(termios, "tcflush", gone)
+    near, far = pty.openpty()
+    link = Link(os.ttyname(far), SteppedClock())
+    link.poll()
+    os.close(near)
+    os.close(far)
+    assert "Plug the orthosis in" in link.problem
 
 
 def test_a_file_is_no_port(tmp_path):

@@ -7,10 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from myomap_edge.errors import MyomapError
+from myomap_edge.errors import MyomapError, MyomapWarning
+from myomap_edge.orthosis.motorised import MotorisedOrthosis
 from myomap_edge.orthosis.rig import load_rig
 from myomap_edge.orthosis.settings import Joint, Limits, Settings, default_settings, load_settings
 from myomap_edge.simulation.demo_model import demo_model_path
+from tests.orthosis import made_up
 from tests.orthosis.bench import RIGS, Driver, fitted_pico
 
 EXAMPLE = demo_model_path().with_suffix(".toml")
@@ -97,7 +99,9 @@ def test_a_bench_rig_moves_a_servo_without_sensors(tmp_path, monkeypatch):
     (tmp_path / "bench.toml").write_text("bench = true\n" + text)
     monkeypatch.setitem(RIGS, "bench", tmp_path / "bench.toml")
     driver = Driver(fitted_pico("bench"))
-    assert driver.link.device.bench and driver.arm()
+    with pytest.warns(MyomapWarning, match="Nobody may wear it"):
+        assert MotorisedOrthosis(driver.link, made_up.settings()).report().bench
+    assert driver.arm()
     driver.say(0.5, "move", 0, 0)
     assert driver.pico.motors["elbow"].duty_ns == 1_500_000
     assert driver.say(1, "move", 20, 0) == pytest.approx(18.5, abs=0.5)

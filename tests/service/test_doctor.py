@@ -9,6 +9,8 @@ from myomap_edge.clock import SteppedClock
 from myomap_edge.commands import main
 from myomap_edge.decoding.model_file import load_model, model_bytes
 from myomap_edge.errors import MyomapError
+from myomap_edge.orthosis.orthosis import Report
+from myomap_edge.orthosis.outputs import VirtualOrthosis
 from myomap_edge.recording.edf_writer import write_edf
 from myomap_edge.service import doctor
 from myomap_edge.service.client import Client, NoService
@@ -56,6 +58,11 @@ def test_a_sound_rig_lacks_only_its_service_and_missing_sensors_are_unknown(
     assert [name for name in verdicts if verdicts[name] == "failed"] == ["service"]
     assert {verdicts[name] for name in ("battery", "charger", "voltage", "heat")} == {"unknown"}
     assert {verdicts[name] for name in ("model", "orthosis", "card")} == {"ok"}
+
+
+def test_a_bench_rig_is_not_fit_to_wear(config, monkeypatch):
+    monkeypatch.setattr(VirtualOrthosis, "report", lambda _: Report(bench=True))
+    assert "Nobody may wear it" in failures(config)["orthosis"]
 
 
 def test_each_broken_part_is_named_with_its_remedy(config, tmp_path, monkeypatch):

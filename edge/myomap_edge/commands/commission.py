@@ -7,6 +7,7 @@ from myomap_edge.clock import SystemClock
 from myomap_edge.errors import MyomapError
 from myomap_edge.orthosis.fitting import commission
 from myomap_edge.orthosis.link import Link
+from myomap_edge.orthosis.motorised import BENCH_RIG
 from myomap_edge.orthosis.settings import load_settings
 
 
@@ -22,7 +23,7 @@ def run(args: argparse.Namespace) -> None:
         device = commission(link, settings.wearer, settings.side, _ask)
     print("Stored. Take the jumper off, plug the Pico in again, and try each joint with `jog`.")
     if device.bench:
-        print("This is a bench rig, without sensors. Nobody may wear it.")
+        print(BENCH_RIG)
 
 
 def _ask(instruction: str) -> None:

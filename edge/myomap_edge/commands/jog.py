@@ -8,7 +8,7 @@ from myomap_edge.clock import SystemClock
 from myomap_edge.command_line import number_between
 from myomap_edge.orthosis.fitting import jog
 from myomap_edge.orthosis.link import Link
-from myomap_edge.orthosis.settings import JOINTS
+from myomap_edge.orthosis.settings import JOINTS, load_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,12 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "degrees", type=number_between(-180, 180), help="positive bends, or turns the palm up"
     )
     parser.add_argument("--port", required=True, help="the Pico's serial port")
+    parser.add_argument(
+        "--settings", metavar="TOML", help="keep to this wearer's current limits, not the rig's"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    print("Press the arm button and hold it. Let go to stop.", flush=True)
+    settings = load_settings(args.settings) if args.settings else None
     with closing(Link(args.port, SystemClock())) as link:
-        for angle_deg in jog(link, args.joint, args.degrees):
+        link.identify()
+        print("Press the arm button and hold it. Let go to stop.", flush=True)
+        for angle_deg in jog(link, args.joint, args.degrees, settings):
             if sys.stdout.isatty():
                 print(f"{angle_deg:6.1f}", end="\r", flush=True)
     print(f"The {args.joint} is held at {angle_deg:.0f} degrees. The stop switch frees it.")

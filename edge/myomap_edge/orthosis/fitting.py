@@ -9,6 +9,7 @@ from myomap_edge.orthosis.faults import FAULTS
 from myomap_edge.orthosis.link import Device, Link, frames
 from myomap_edge.orthosis.motorised import describe_obstacle
 from myomap_edge.orthosis.orthosis import Mode
+from myomap_edge.orthosis.settings import WIDEST, Settings
 
 MARGIN_DEG = 5.0
 """Taken off each end of the pain-free range."""
@@ -138,8 +139,15 @@ def _reconnect(link: Link) -> None:
     link.connect()
 
 
-def jog(link: Link, joint: str, by_deg: float) -> Iterator[float]:
-    """Move a joint slowly, within its fitted range, while the arm button is held. Yields angles."""
+def jog(link: Link, joint: str, by_deg: float, settings: Settings | None = None) -> Iterator[float]:
+    """Move a joint slowly, within its fitted range, while the arm button is held. Yields angles.
+
+    Of `settings`, only the current limits apply. Without them, the rig's do.
+    """
+    link.limits = WIDEST | {
+        own.name: WIDEST[own.name]._replace(current_a=own.limits.current_a)
+        for own in (settings.joints if settings else ())
+    }
     device = link.identify()
     if joint not in device.joints:
         raise MyomapError(f"This orthosis has no {joint}, only: {', '.join(device.joints)}.")
@@ -160,7 +168,8 @@ def jog(link: Link, joint: str, by_deg: float) -> Iterator[float]:
             if status.state != "jogging" or angle is None:
                 continue
             if goal_deg is None:
-                goal_deg = min(max(angle + by_deg, low_deg), high_deg)
+                # From outside the range it can only come back, and no further than was asked.
+                goal_deg = min(max(angle + by_deg, min(low_deg, angle)), max(high_deg, angle))
                 until_s = link.clock.now_s() + abs(goal_deg - angle) / JOG_DEG_S + _JOG_WAIT_S
             yield angle
             if sign * (goal_deg - angle) < _JOG_DONE_DEG:

@@ -76,7 +76,12 @@ class Status(NamedTuple):
 def open_serial(path: str) -> Port:
     """Raw, and locked against a second program. USB ignores the baud rate."""
     # With a write timeout of 0, pyserial spins for as long as the buffer is full.
-    return serial.Serial(path, 115200, timeout=0, write_timeout=0.001, exclusive=True)
+    try:
+        return serial.Serial(path, 115200, timeout=0, write_timeout=0.001, exclusive=True)
+    except OSError:
+        raise
+    except Exception as error:  # A device that goes meanwhile gives termios's own error.
+        raise OSError(errno.ENOENT, str(error)) from error
 
 
 class Link:
@@ -213,7 +218,10 @@ def identify(port: str) -> Device:
 
 def _cannot_open(name: str, error: OSError) -> str:
     if error.errno == errno.EACCES:
-        return f"No permission to open {name}. Join the dialout group, and log in again."
+        return (
+            f"No permission to open {name}. Join its group (myomap on an installed Pi, "
+            "otherwise usually dialout), and log in again."
+        )
     if error.errno in (errno.EAGAIN, errno.EBUSY):
         return f"Another program is using {name}. Stop the myomap service first."
     if error.errno == errno.ENOENT:

@@ -1,10 +1,12 @@
 """The orthosis with motors, behind its Pico."""
 
-from myomap_edge.errors import MyomapError
+from myomap_edge.errors import MyomapError, warn
 from myomap_edge.orthosis.faults import FAULTS
 from myomap_edge.orthosis.link import PERIOD_S, UNFITTED, Device, Link, Status
 from myomap_edge.orthosis.orthosis import Command, Mode, Report
 from myomap_edge.orthosis.settings import Settings
+
+BENCH_RIG = "This is a bench rig, without sensors. Nobody may wear it."
 
 
 class MotorisedOrthosis:
@@ -16,6 +18,7 @@ class MotorisedOrthosis:
                 "Motors need the wearer's settings file. Write one, and give it with --settings."
             )
         self._link = link
+        self._told_of_bench = False
         link.limits = {joint.name: joint.limits for joint in settings.joints}
 
     def report(self) -> Report:
@@ -24,6 +27,9 @@ class MotorisedOrthosis:
         device, status = link.device, link.status
         if device is None or status is None:
             return Report(connected=False, obstacle=link.problem)
+        if device.bench and not self._told_of_bench:
+            self._told_of_bench = True
+            warn(BENCH_RIG)
         absent = link.limits.keys() - device.joints.keys()
         return Report(
             joints={} if device.maintenance else status.joints,
@@ -37,6 +43,7 @@ class MotorisedOrthosis:
             temperature_c=status.temperature_c,
             wearer=device.wearer,
             side=device.side,
+            bench=device.bench,
         )
 
     def send(self, command: Command) -> None:

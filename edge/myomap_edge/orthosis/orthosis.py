@@ -52,6 +52,8 @@ class Report(NamedTuple):
     """Of its microcontroller."""
     wearer: str | None = None
     side: str | None = None
+    bench: bool = False
+    """Its servos have no sensors, and so no stall guard."""
 
 
 class Orthosis(Protocol):

@@ -1,6 +1,5 @@
 """The rig file, which describes the hardware, and putting the firmware on a Pico with it."""
 
-import importlib.util
 import json
 import subprocess
 import sys
@@ -16,7 +15,7 @@ from myomap_edge.toml_file import Table, read_toml
 
 VERSION = 1
 SERVO = "servo"
-# The model number, amperes per count, and the highest current limit in counts.
+# From ROBOTIS's e-Manual: model number, amperes per count, and the highest current limit in counts.
 DYNAMIXELS = {
     "xm430-w210": (1030, 0.00269, 1193),
     "xm430-w350": (1020, 0.00269, 1193),
@@ -94,8 +93,6 @@ def _read_joint(name: str, table: Table, bench: bool) -> dict[str, Any]:
 def install_firmware(rig_path: PathLike, port: str) -> None:
     """Copy the firmware and the rig to a board that runs MicroPython, with mpremote."""
     rig = load_rig(rig_path)
-    if importlib.util.find_spec("mpremote") is None:
-        raise MyomapError("Installing the firmware needs mpremote: pip install mpremote")
     modules = sorted(path for path in FOLDER.glob("*.py") if path.name != "main.py")
     with tempfile.TemporaryDirectory() as folder:
         rig_json = Path(folder, "rig.json")
@@ -113,6 +110,6 @@ def install_firmware(rig_path: PathLike, port: str) -> None:
         except subprocess.TimeoutExpired:
             failure = "it did not finish"
     raise MyomapError(
-        f"mpremote could not install on {port} ({failure}). Stop the myomap service, "
-        "fit the maintenance jumper, plug the Pico in again, and repeat."
+        f"mpremote could not install on {port} ({failure}). Check the port, stop the myomap "
+        "service, fit the maintenance jumper, plug the Pico in again, and repeat."
     )

@@ -237,6 +237,7 @@ class Supervisor:
             "fault": self._fault,
             "blockers": [] if self.armed else self.blockers(),
             "has_motors": self._orthosis.has_motors,
+            "bench": self.report.bench,
             "connected": self.report.connected,
             "powered": self.report.powered,
             "battery_v": self.report.battery_v,

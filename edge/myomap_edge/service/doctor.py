@@ -14,6 +14,7 @@ from myomap_edge.decoding.model import Model
 from myomap_edge.decoding.model_file import load_model, model_checksum
 from myomap_edge.decoding.montage_file import load_montage
 from myomap_edge.errors import MyomapError
+from myomap_edge.orthosis.motorised import BENCH_RIG
 from myomap_edge.orthosis.outputs import open_orthosis
 from myomap_edge.orthosis.settings import default_settings, load_settings
 from myomap_edge.orthosis.supervisor import PASSING_BLOCKERS, TICK_S, Supervisor
@@ -114,6 +115,7 @@ def _orthosis(
         yield Check("orthosis", "failed", str(error))
         return
     obstacles = [reason for reason in state["blockers"] if reason not in PASSING_BLOCKERS]
+    obstacles += [BENCH_RIG] * state["bench"]
     yield from (Check("orthosis", "failed", obstacle) for obstacle in obstacles)
     if not obstacles:
         battery = f" Its battery is at {state['battery_v']:.1f} V." if state["battery_v"] else ""

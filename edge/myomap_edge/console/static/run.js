@@ -72,6 +72,7 @@ export function showRun({ status, has_signal, last_check, log_problem }, setup) 
   show("arm", !supervisor.has_motors && !armed);
 
   const warnings = [...(power?.warnings ?? []), log?.problem, log_problem];
+  if (supervisor.bench) warnings.push("This is a bench rig, without sensors. Nobody may wear it.");
   if (fatigue?.tired.length) warnings.push(`Time for a rest. Tired: ${fatigue.tired.join(", ")}.`);
   announce("warnings", warnings.filter(Boolean).join(" "));
   const piBattery =
