@@ -28,6 +28,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.system
 def test_the_report_the_tables_and_the_json_tell_one_story(folder, tmp_path, capsys):
     limbs, output = tmp_path / "limbs.csv", tmp_path / "out"
     limbs.write_text(
@@ -65,6 +66,15 @@ def test_the_report_the_tables_and_the_json_tell_one_story(folder, tmp_path, cap
     assert len(plots) == 6
     assert all("(%)" in plot for plot in plots[:4])
     assert all("(µV)" in plot and "(% of circumference)" in plot for plot in plots[4:])
+
+
+def test_by_default_it_prints_a_table_and_writes_in_a_folder_named_study(
+    folder, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    assert main(["study", *map(str, folder.glob("*[03].edf")), "--features", "icg"]) == 0
+    assert re.search(r"trials +icg\n  task, lda +100.0\n", capsys.readouterr().out)
+    assert "Too few subjects" in (tmp_path / "study" / "report.html").read_text(encoding="utf-8")
 
 
 def test_the_limb_table_is_never_written_over(folder, tmp_path, capsys):

@@ -53,6 +53,8 @@ def draw_course(figure: Figure, results: Sequence[Result], label: str) -> None:
             xlabel=label, ylabel=f"{measure.capitalize()} (%)", xlim=(-0.3, len(conditions) - 0.7)
         )
         axes.grid(alpha=0.25)
+    # A scale of at least five points, so that a trifle does not look like a fall.
+    axes.set_ylim(min(axes.get_ylim()[0], 95), max(axes.get_ylim()[1], 100.3))
     _legend(figure)
 
 

@@ -14,6 +14,7 @@ from myomap_edge.decoding.chain import FEATURE_SETS as DECODER_FEATURE_SETS
 from myomap_edge.files import PathLike
 
 _MOST_REGIONS = 6
+_MOST_COLUMNS = 5
 _MOST_CLASSES = 20
 _TOP_CHANNELS = 16
 _TIE = 0.5
@@ -38,9 +39,9 @@ def write_report(study: Study, path: PathLike) -> None:
 
 
 def _summary(page: Page, study: Study) -> None:
-    page.heading("Which features suit whom")
     for protocol in "trials", "contractions", "holdout":
         if results := [r for r in study.results if r.key.protocol == protocol]:
+            page.heading("Which features suit whom")
             rows = [
                 _best(subject.name, target, own)
                 for subject in study.subjects
@@ -62,6 +63,8 @@ def _summary(page: Page, study: Study) -> None:
                 "what myomap can run live (myomap train --features).",
             )
             break
+    else:
+        page.heading("How to read this")
     page.text(words.MEASURES)
     used = dict.fromkeys(result.key.features for result in study.results)
     page.table(["Feature set", "What it measures"], [words.FEATURES[name] for name in used])
@@ -124,7 +127,11 @@ def _scores(page: Page, results: Sequence[Result], varied: str) -> None:
         cells = [[row.get(condition) for condition in conditions] for row in found]
         caption = "Sensitivity (%)."
     caption += " ± is the standard deviation between subjects." * (len(first.confusions) > 1)
-    page.table(["Features", "Classifier", *header], map(list.__add__, names, cells), caption)
+    if len(header) > max(len(names), _MOST_COLUMNS):
+        columns = [f"{name}, {kind}" for name, kind in names]
+        page.table([varied, *columns], zip(header, *cells, strict=True), caption)
+    else:
+        page.table(["Features", "Classifier", *header], map(list.__add__, names, cells), caption)
     last = list(conditions)[-1]
     with page.folded(", ".join(filter(None, ["Each movement", classifier.upper(), last]))):
         for result in conditions[last]:
