@@ -124,7 +124,7 @@ def _scores(page: Page, results: Sequence[Result], varied: str) -> None:
             draw_course(figure, [r for r in results if r.key.classifier == classifier], varied)
         header = list(conditions)
         found = [{r.key.condition: _mean(r, "sensitivity") for r in row} for row in rows]
-        cells = [[row.get(condition) for condition in conditions] for row in found]
+        cells = [[row.get(condition, "–") for condition in conditions] for row in found]
         caption = "Sensitivity (%)."
     caption += " ± is the standard deviation between subjects." * (len(first.confusions) > 1)
     if len(header) > max(len(names), _MOST_COLUMNS):

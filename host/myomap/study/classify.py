@@ -80,8 +80,9 @@ class Fold:
                 spread = values[train].std(axis=0)
                 values /= np.where(spread > 1e-9, spread, np.inf)
             if part in ("modes", "median frequency", "time domain"):
-                values = principal_components(values, train)
-            self._projected[part, task] = values
+                self._projected[part, task] = principal_components(values, train)
+            else:
+                self._projected[part, task] = values
         return self._projected[part, task]
 
     def _values(self, part: str, task: str | None) -> Floats:
@@ -127,7 +128,7 @@ def rank_channels(chain: Chain, seen: Observations) -> Ints:
     on_electrode = chain.montage.cell_channels != GAP
     channels = chain.montage.cell_channels[on_electrode] - 1
     n_modes = seen.vectors[:, chain.modes][:, on_electrode].sum(axis=0)
-    return channels[np.lexsort((-seen.rms_uv[:, channels].mean(axis=0), -n_modes))]
+    return np.take(channels, np.lexsort((-seen.rms_uv[:, channels].mean(axis=0), -n_modes)))
 
 
 def _classify(classifier: str, known: Floats, classes: Names, unknown: Floats) -> Names:
@@ -136,7 +137,8 @@ def _classify(classifier: str, known: Floats, classes: Names, unknown: Floats) -
         return names.repeat(len(unknown))
     if len(names) == len(classes):
         # With one example a class there is no covariance, and LDA is the nearest example.
-        return names[index[np.linalg.norm(unknown[:, None] - known, axis=2).argmin(axis=1)]]
+        nearest = np.linalg.norm(unknown[:, None] - known, axis=2).argmin(axis=1)
+        return np.asarray(classes[nearest])
     model = make_lda(len(names)) if classifier == "lda" else SVC(class_weight="balanced")
     return np.asarray(names[model.fit(known, index).predict(unknown)])
 

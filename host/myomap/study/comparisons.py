@@ -28,7 +28,7 @@ class Comparison(NamedTuple):
 
 
 def compare_results(results: Sequence[Result]) -> list[Comparison]:
-    comparisons = []
+    comparisons: list[Comparison] = []
     for factor in "features", "classifier", "condition":
         families: dict[Key, dict[str, Result]] = {}
         for result in results:

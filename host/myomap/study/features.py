@@ -34,7 +34,7 @@ def median_frequency(windows_uv: Floats, rate_hz: float) -> Floats:
     n_points = fft.next_fast_len(n_samples, real=True)
     taper = signal.get_window("hann", n_samples).astype(windows_uv.dtype)
     power = np.abs(fft.rfft(windows_uv * taper, n_points)) ** 2
-    return median_position(power) * (rate_hz / n_points)
+    return np.asarray(median_position(power) * (rate_hz / n_points))
 
 
 def median_position(heights: Floats) -> Floats:

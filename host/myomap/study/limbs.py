@@ -81,7 +81,8 @@ def read_limbs(path: PathLike) -> Limbs:
         if name in _SIZES_MM or name in _ORIGIN:
             columns[name] = key, _MM_PER_UNIT[unit]
     cells = [row[key] for _, row in table.rows for key, _ in columns.values()]
-    numbers, rows = Numbers(cells, table.delimiter), {}
+    numbers = Numbers(cells, table.delimiter)
+    rows: dict[tuple[str, str], Limb] = {}
     for line, row in table.rows:
         try:
             limb = _limb({n: numbers.parse(row[key]) * mm for n, (key, mm) in columns.items()})

@@ -135,14 +135,20 @@ def measure(recording: Recording, place: Place, chain: Chain, settings: Settings
         elapsed = [
             _elapsed(e, t - window_s / 2, settings) for e, t in zip(events, end_s, strict=True)
         ]
+        rms_uv, time_domain, median_hz, differential_rms_uv = signals
         return Observations(
-            *signals,
-            features_of(chain, signals[0]),
+            rms_uv,
+            time_domain,
+            median_hz,
+            differential_rms_uv,
+            features_of(chain, rms_uv),
             np.array([event.task for event in events], str),
             np.array(efforts, float),
             np.array([class_name(e.task, x) for e, x in zip(events, efforts, strict=True)], str),
             np.array(elapsed, float),
-            *(np.full(len(labels), n) for n in (place.subject, place.session, place.trial)),
+            np.full(len(labels), place.subject),
+            np.full(len(labels), place.session),
+            np.full(len(labels), place.trial),
             place.first_contraction + labels,
         )
 

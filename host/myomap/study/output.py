@@ -96,7 +96,8 @@ def _by_class(result: Result) -> dict[str, dict[str, float]]:
 def _statistics(study: Study) -> Iterator[dict[str, Any]]:
     for comparison in study.comparisons:
         about = comparison._asdict() | {"within": ", ".join(comparison.within)}
-        yield from (about | outcome._asdict() for outcome in about.pop("outcomes"))
+        del about["outcomes"]
+        yield from (about | outcome._asdict() for outcome in comparison.outcomes)
 
 
 def _maps(population: Population | None, *, whole: bool) -> Iterator[dict[str, Any]]:

@@ -143,4 +143,4 @@ def _cut_out(
         for cells in (map_uv, mask)
     )
     positions = tuple((indices[n] - origin[n]) * s for n, s in zip(order, scales, strict=True))
-    return OwnMap(rms_uv, active, positions)
+    return OwnMap(rms_uv.astype(float), active.astype(bool), positions)

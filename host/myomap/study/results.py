@@ -38,7 +38,7 @@ class Result:
     def _figures(self) -> np.ma.MaskedArray[tuple[int, ...], np.dtype[np.float64]]:
         """Subjects x measures x classes."""
         scores = [Scores(self.classes, counts) for counts in self.confusions.values()]
-        return np.ma.masked_invalid([measures_of(one) for one in scores])  # type: ignore[no-any-return,no-untyped-call]
+        return np.ma.masked_invalid([measures_of(one) for one in scores])
 
     @cached_property
     def by_subject(self) -> Floats:
