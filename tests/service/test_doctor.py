@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from myomap_edge.clock import SteppedClock
+from myomap_edge.clock import SteppedClock, SystemClock
 from myomap_edge.commands import main
 from myomap_edge.decoding.model_file import load_model, model_bytes
 from myomap_edge.errors import MyomapError
@@ -45,8 +45,8 @@ def config(tmp_path, monkeypatch):
     return config
 
 
-def failures(config):
-    checks = doctor.examine(config, SteppedClock())
+def failures(config, clock=None):
+    checks = doctor.examine(config, clock or SteppedClock())
     return {check.name: check.message for check in checks if check.verdict == "failed"}
 
 
@@ -69,7 +69,8 @@ def test_each_broken_part_is_named_with_its_remedy(config, tmp_path, monkeypatch
     (tmp_path / "wearer.toml").write_text(SETTINGS.replace("right", "left"))
     assert "must agree" in failures(config)["orthosis"]
     unplugged = replace(config, orthosis=f"serial:{tmp_path}/no pico")
-    assert "Plug the orthosis in" in failures(unplugged)["orthosis"]
+    monkeypatch.setattr(doctor, "_ORTHOSIS_WAIT_S", 0.05)  # Motors refuse a stepped clock.
+    assert "Plug the orthosis in" in failures(unplugged, SystemClock())["orthosis"]
     assert "amplifier: signal" in failures(replace(config, source=f"file:{tmp_path}/absent.edf"))
     full = replace(config, log=replace(config.log, reserve_mb=1e9))
     assert "Copy the logs off" in failures(full)["card"]
