@@ -141,7 +141,7 @@ class Device:
         may_jog = (
             live and self._order == "jog" and (self.obstacle == NOTHING or self.obstacle in HOLDING)
         )
-        if (self.state == ARMED and began) or (self.state == JOGGING and not pressed):
+        if (self.state in (ARMING, ARMED) and began) or (self.state == JOGGING and not pressed):
             self._idle()
         elif not (self.state == IDLE and pressed and (may_arm or may_jog)):
             self._press_ms = None

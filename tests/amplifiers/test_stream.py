@@ -5,6 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from myomap_edge.amplifiers.amplifier import Facts
+from myomap_edge.amplifiers.health import Health
 from myomap_edge.amplifiers.incidents import Incident
 from myomap_edge.clock import SteppedClock
 from myomap_edge.decoding.decoder import Decoder
@@ -169,6 +171,16 @@ def test_saturation_counts_only_when_it_holds_most_fitted_channels():
     assert incidents(read_for(amplifier, clock, 0.5)) == []
     n_railed = 3
     assert incidents(read_for(amplifier, clock, 0.5)) == ["saturated"]
+
+
+@pytest.mark.parametrize("phase", range(0, 20, 4))
+def test_clipped_mains_is_saturation_even_if_every_block_ends_between_the_rails(phase):
+    """A block lasts one period of 50 Hz, so each ends at the same point of the wave."""
+    health = Health(Facts("hum", 2000, 8, 1.0, (-1000.0, 1000.0)))
+    hum_uv = np.clip(2000 * np.sin(2 * np.pi * (np.arange(40) + phase) / 40), -1000, 1000)
+    block_uv = np.tile(hum_uv[:, None], 8).astype(np.float32)
+    assert health.check(block_uv) is None
+    assert health.check(block_uv).incident is Incident.SATURATED
 
 
 def test_after_a_gap_the_decoder_settles_and_no_window_spans_it():

@@ -118,6 +118,17 @@ def test_the_button_disarms(armed):
     assert armed.say(2, "move", 20, 0) == pytest.approx(0, abs=0.1)
 
 
+def test_a_second_press_calls_off_motors_that_are_still_starting():
+    driver = Driver(fitted_pico())
+    driver.say(0.1, "ready")
+    for closed, duration_s in ((True, 1.1), (False, 0.1), (True, 0.1)):
+        driver.pico.arm_button = closed
+        driver.say(duration_s, "ready")
+        assert driver.status.state != "armed"
+    driver.say(2, "ready")
+    assert (driver.status.state, driver.pico.powered) == ("idle", False)
+
+
 def test_the_pi_cannot_widen_the_limits():
     wide = Limits(-500, 500, 500, 9000, 50)
     driver = Driver(fitted_pico(), {"elbow": wide, "forearm": wide})

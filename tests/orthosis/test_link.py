@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from myomap_edge.clock import SteppedClock
 from myomap_edge.errors import MyomapError
 from myomap_edge.orthosis.faults import FAULTS, Reaction
+from myomap_edge.orthosis.fitting import JOG_DEG_S
 from myomap_edge.orthosis.link import LINK_S, Link, frames, identify
 from myomap_edge.orthosis.motorised import MotorisedOrthosis
 from myomap_edge.orthosis.orthosis import COMMAND_S
@@ -64,6 +65,7 @@ def test_both_ends_agree_on_faults_and_times():
             holds = FAULTS[word.replace("_", " ")].reaction is Reaction.HOLD
             assert holds == (word in theirs.HOLDING)
     assert (load("device").COMMAND_MS, load("device").LINK_MS) == (1000 * COMMAND_S, 1000 * LINK_S)
+    assert load("device").JOG_DEG_S == JOG_DEG_S
 
 
 def test_another_version_is_refused_and_gets_no_order():

@@ -29,14 +29,13 @@ class Health:
         if facts.range_uv:
             low, high = facts.range_uv
             self._rails_uv = low + RAIL_MARGIN * (high - low), high - RAIL_MARGIN * (high - low)
-        self._nearer_rail_uv = min(-self._rails_uv[0], self._rails_uv[1])
         self._last = b""
         self._n_still = self._n_saturated = self._n_clear = 0
 
     def check(self, emg_uv: Floats) -> Notice | None:
-        """The fault as of the last of these samples. Sound signal costs a look at that one."""
+        """The fault as of the last of these samples."""
         self._count_still(emg_uv)
-        if self._n_saturated or self._touches_rail(emg_uv[-1]):
+        if self._n_saturated or not self._is_between_rails(emg_uv):
             where = np.flatnonzero(self._saturated(emg_uv))
             self._n_saturated += len(where)
             self._n_clear += len(emg_uv)
@@ -60,8 +59,9 @@ class Health:
         else:
             self._n_still = len(emg_uv) + (self._n_still if before == self._last else -1)
 
-    def _touches_rail(self, sample_uv: Floats) -> bool:
-        return bool(np.fmax.reduce(np.abs(sample_uv)) >= self._nearer_rail_uv)
+    def _is_between_rails(self, emg_uv: Floats) -> bool:
+        """Every sample is looked at: clipped mains can cross zero as each block ends."""
+        return bool(self._rails_uv[0] < emg_uv.min() and emg_uv.max() < self._rails_uv[1])
 
     def _saturated(self, emg_uv: Floats) -> Bools:
         """Samples with over half of the channels at a rail. Unfitted ones read 0 and don't vote."""

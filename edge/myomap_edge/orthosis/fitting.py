@@ -5,7 +5,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from myomap_edge.errors import MyomapError
-from myomap_edge.orthosis.faults import FAULTS
+from myomap_edge.orthosis.faults import FAULTS, Reaction
 from myomap_edge.orthosis.link import Device, Link, frames
 from myomap_edge.orthosis.motorised import describe_obstacle
 from myomap_edge.orthosis.orthosis import Mode
@@ -153,7 +153,8 @@ def jog(link: Link, joint: str, by_deg: float, settings: Settings | None = None)
         raise MyomapError(f"This orthosis has no {joint}, only: {', '.join(device.joints)}.")
     status = link.connect()
     obstacle = describe_obstacle(device, status)
-    if obstacle and status.obstacle not in ("motor battery", "motor warm"):
+    fault = FAULTS.get(status.obstacle or "")
+    if obstacle and not (fault and fault.reaction is Reaction.HOLD):  # What can hold can jog.
         raise MyomapError(obstacle)
     low_deg, high_deg = device.joints[joint].fitted_deg
     sign = 1 if by_deg > 0 else -1
