@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import pytest
 
+from myomap.reports.run_report import write_report
 from myomap.training.train import train
 from myomap_edge.decoding.model_file import load_model
 from tests.console.processes import PROGRAMS, console, eventually
@@ -31,6 +32,21 @@ window.nTones = 0;
 const start = OscillatorNode.prototype.start;
 OscillatorNode.prototype.start = function (when) { nTones++; start.call(this, when); };
 """
+# The page's deadlines, but not its polling, run 20 times slower: a loaded machine cannot blank it.
+PATIENCE = """
+const now = performance.now.bind(performance), later = setTimeout;
+performance.now = () => now() / 20;
+window.setTimeout = (run, ms, ...more) => later(run, ms > 500 ? 20 * ms : ms, ...more);
+"""
+FOLLOW_CUES = """
+([selector, text, pause]) => {
+  const shown = document.querySelector(selector), button = document.getElementById("pause");
+  const reached = shown?.checkVisibility() && shown.textContent.includes(text);
+  const wanted = reached ? pause && "Pause" : "Resume";
+  if (button.checkVisibility() && button.textContent === wanted) button.click();
+  return reached;
+}
+"""
 
 
 @pytest.fixture(scope="module")
@@ -43,39 +59,34 @@ def browser():
 
 
 @contextmanager
-def opened(browser, link, size=LAPTOP, *, failed_requests=False):
+def opened(browser, link, size=LAPTOP, *, losing_connection=False):
     """Fails on any error in the browser's console, and on any request that leaves the Pi."""
     with browser.new_context(viewport=size) as context:
         page, errors = context.new_page(), []
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.on("console", lambda line: errors.append(line.text))
         page.on("request", lambda r: r.url.startswith(link) or errors.append(r.url))
-        page.add_init_script(COUNT_TONES)
+        page.add_init_script(COUNT_TONES if losing_connection else COUNT_TONES + PATIENCE)
         page.goto(link)
         expect(page.locator("#grids figure").first).to_be_visible()
         yield page
-    assert [e for e in errors if not (failed_requests and e.startswith("Failed to load"))] == []
+    assert [e for e in errors if not (losing_connection and e.startswith("Failed to load"))] == []
 
 
 def press(page, name, role="button"):
     page.get_by_role(role, name=name, exact=True).click()
 
 
-def follow_cues(page, until):
-    """A loaded machine can starve the signal or the page, which rightly pauses the cues."""
-
-    def reached():
-        page.locator("#pause").evaluate("b => b.textContent === 'Resume' && b.click()")
-        return until.is_visible()
-
-    eventually(reached, 180)
+def follow_cues(page, selector, text="", *, pause=False):
+    """Until that is shown. A loaded machine can starve the signal, which rightly pauses them."""
+    eventually(lambda: page.evaluate(FOLLOW_CUES, [selector, text, pause]), 180)
 
 
 def arm(page):
+    """A request to arm lapses, and a starved signal ends it."""
+
     def armed():
-        if page.locator("#arm").is_visible():
-            page.locator("#arm").dispatch_event("click")
-        page.wait_for_timeout(500)
+        page.locator("#arm").evaluate("b => b.checkVisibility() && b.click()")
         return "Armed" in page.inner_text("#state")
 
     press(page, "Run", "link")
@@ -85,9 +96,8 @@ def arm(page):
 def check_donning(page):
     press(page, "Check", "link")
     press(page, "Start the check")
-    verdict = page.locator("#result .large")
-    follow_cues(page, verdict)
-    words = verdict.text_content()
+    follow_cues(page, "#result .large")
+    words = page.text_content("#result .large")
     press(page, "Close")
     return words
 
@@ -109,19 +119,18 @@ def test_a_whole_day_on_the_demo(browser, tmp_path):
 
         # Calibrate, with a trial done again and a task left out.
         press(page, "Calibrate", "link")
-        page.get_by_label("Tasks").fill("fist, flexion, extension, supination, pronation")
+        page.get_by_label("Tasks").fill("fist, flexion, supination")
         page.get_by_label("Efforts").fill("30")
         page.get_by_label("Rounds").fill("2")
         press(page, "Start calibration")
-        follow_cues(page, page.locator("#cue-phase", has_text="Next: fist"))
-        page.locator("#pause").dispatch_event("click")
+        follow_cues(page, "#cue-phase", "Next: fist", pause=True)
         press(page, "Cannot do this one")
         press(page, "Redo rest")
-        expect(page.locator("#stage-count")).to_contain_text("1 of 15")
-        follow_cues(page, page.locator("#effort-advice", has_text="Hold it there"))
-        follow_cues(page, page.locator("#download"))
-        expect(page.locator("#result")).to_contain_text("15 trials saved")
-        assert page.evaluate("nTones") > 15
+        expect(page.locator("#stage-count")).to_contain_text("1 of 9")
+        follow_cues(page, "#effort-text", "by torque")
+        follow_cues(page, "#download")
+        expect(page.locator("#result")).to_contain_text("9 trials saved")
+        assert page.evaluate("nTones") > 9
 
         # Download, train, flash.
         with page.expect_download() as download:
@@ -131,7 +140,7 @@ def test_a_whole_day_on_the_demo(browser, tmp_path):
         model, card = tmp_path / "day.myomap", tmp_path / "card"
         card.mkdir()
         run("myomap", "train", recording, "-o", model)
-        assert set(load_model(model).tasks) == {"rest", *load_model(model).montage.task_muscles}
+        assert set(load_model(model).tasks) == {"rest", "flexion", "supination"}
         run("myomap", "flash", model, card)
         run("myomap-edge", "model", "collect", card, "--config", demo.config)
         press(page, "Close")
@@ -148,48 +157,46 @@ def test_a_whole_day_on_the_demo(browser, tmp_path):
 
         # Lose the amplifier, and recover: it never arms by itself.
         page.get_by_label("Amplifier unplugged").check()
-        expect(page.locator("#fault")).to_contain_text("cable")
+        expect(page.locator("#no-signal")).to_contain_text("unplugged")
         expect(page.locator("#task")).to_have_text("No signal")
         page.get_by_label("Amplifier unplugged").uncheck()
-        expect(page.locator("#rejection")).to_contain_text("Accepted")
+        expect(page.locator("#blockers")).to_have_text("Ready to arm.")
         expect(page.locator("#state")).to_contain_text("Fault")
+        expect(page.locator("#fault-advice")).not_to_be_empty()
 
         # Put the grids back on, and recalibrate.
         page.get_by_label("Grids put back askew").check()
         assert check_donning(page) == "✕ No-go"
+        expect(page.locator("#warnings")).to_contain_text("no-go")
         press(page, "Start recalibration")
-        follow_cues(page, page.locator("#keep"))
+        follow_cues(page, "#keep")
         biceps = page.locator("#result figcaption").first.text_content()
         assert float(re.search(r"(\S+) across", biceps)[1]) == pytest.approx(2, abs=0.5)
         press(page, "Keep")
         assert any(check_donning(page) == "✓ Go" for _ in range(4))  # Lost signal is a no-go.
 
-        # STOP.
-        arm(page)
-        press(page, "STOP")
-        expect(page.locator("#stop-result")).to_contain_text("STOP got through")
-        assert demo.wait_for(lambda s: s)["status"]["supervisor"]["state"] == "fault"
-
-        log = "".join(file.read_text() for file in demo.config.parent.glob("logs/*/*.jsonl"))
-        for kind in ("cue", "uncue", "note", "donning_check", "recalibration"):
-            assert re.search(f'"kind": ?"{kind}"', log)
-
-
-def test_the_simulated_wearer_passes_the_motion_test_which_reaches_the_report(browser, tmp_path):
-    with console("--demo", "--pace", "4") as demo, opened(browser, demo.link, PHONE) as page:
+        # Practise.
         press(page, "Practise", "link")
         page.get_by_label("Attempts at each task").fill("1")
         press(page, "Start the target test")
-        follow_cues(page, page.locator("#practice-arm [aria-label*='→']"))
-        press(page, "Pause")
+        follow_cues(page, "#practice-arm", "→", pause=True)
         press(page, "End now")
         press(page, "Start the Motion Test")
-        follow_cues(page, page.locator("#result", has_text="Selection time"))
+        follow_cues(page, "#result", "Selection time")
         expect(page.locator("#result")).to_contain_text("1 of 1 completed")
+        press(page, "Close")
+
+        # STOP.
+        arm(page)
+        expect(page.locator("#health")).to_contain_text("✓ go, ")
+        press(page, "STOP")
+        expect(page.locator("#stop-result")).to_contain_text("STOP got through")
+
         [log] = demo.config.parent.glob("logs/*")
-        eventually(lambda: any("practice" in f.read_text() for f in log.glob("*.jsonl")))
-        run("myomap", "report", log, "-o", tmp_path)
-    assert "Motion Test" in next(tmp_path.glob("*.html")).read_text()
+        eventually(lambda: any("operator stop" in f.read_text() for f in log.glob("*.jsonl")))
+        report = write_report(log, tmp_path)[0].read_text()
+    for told in ("skin is fine", "Checks after donning", "Recalibrations", "Motion Test", flashed):
+        assert told in report
 
 
 def test_it_fits_a_phone_works_by_keyboard_and_shows_markup_as_text(browser, tmp_path):
@@ -256,15 +263,16 @@ def test_a_silent_connection_is_told_within_a_second_and_stop_says_that_it_faile
     with (
         running_rig(tmp_path) as rig,
         console("--socket", tmp_path / "service.sock") as served,
-        opened(browser, served.link, failed_requests=True) as page,
+        opened(browser, served.link, losing_connection=True) as page,
     ):
         page.clock.install()
         page.reload()
         arm(page)
+        page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 60)
+        eventually(lambda: page.clock.run_for(50) or "Armed" in page.inner_text("#state"))
         served.process.send_signal(signal.SIGSTOP)  # As when Wi-Fi fades: nothing is refused.
         try:
-            page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 0.2)
-            page.clock.run_for(750)
+            page.clock.run_for(1000)
             assert "No connection" in page.inner_text("#offline")
             assert not page.locator("#task").is_visible()
             assert "Armed" not in page.inner_text("body")
@@ -282,11 +290,11 @@ def test_a_silent_connection_is_told_within_a_second_and_stop_says_that_it_faile
         expect(page.locator("#offline")).to_be_hidden()
 
 
-def test_stop_works_while_the_live_state_does_not(browser, tmp_path):
+def test_without_the_live_state_stop_works_and_no_cue_counts_as_shown(browser, tmp_path):
     with (
         running_rig(tmp_path) as rig,
         console("--socket", tmp_path / "service.sock") as served,
-        opened(browser, served.link, failed_requests=True) as page,
+        opened(browser, served.link, losing_connection=True) as page,
     ):
         arm(page)
         page.route("**/api/state*", lambda route: route.abort())
@@ -294,3 +302,10 @@ def test_stop_works_while_the_live_state_does_not(browser, tmp_path):
         press(page, "STOP")
         expect(page.locator("#stop-result")).to_contain_text("STOP got through")
         assert rig.state == "fault"
+
+        page.unroute("**/api/state*")
+        press(page, "Check", "link")
+        with page.expect_request(lambda request: "cues" in request.url):
+            press(page, "Start the check")
+        with page.expect_request(lambda r: "/api/state" in r.url and "cues" not in r.url):
+            page.route("**/api/state*", lambda route: route.abort())

@@ -43,7 +43,7 @@ def rig(shared):
 
 
 def arm(page, rig):
-    eventually(lambda: rig.state == "armed" or (page.post("arm") and False))
+    eventually(lambda: page.post("arm") and rig.state == "armed")
 
 
 def test_stop_has_taken_effect_when_it_is_answered(page, rig):
@@ -71,9 +71,13 @@ def test_cues_disarm_and_keep_it_disarmed_until_they_are_closed(page, rig):
 def test_cues_pause_when_no_page_shows_them_and_on_stop(page):
     page.post("start/calibration", tasks=["flexion"])
     page.wait_for(lambda s: s["activity"]["paused"], query="")
-    page.post("resume")
-    page.post("stop")
-    assert page.wait_for(lambda s: s)["activity"]["phase"] == "paused"
+
+    def reason_after_stop():
+        page.post("resume")
+        page.post("stop")
+        return page.wait_for(lambda s: s)["activity"]["paused"]
+
+    eventually(lambda: reason_after_stop() == "STOP was pressed.")
 
 
 def test_a_foreign_origin_or_host_changes_nothing(page, rig):
@@ -171,7 +175,7 @@ def test_many_clients_a_stalled_one_and_a_frozen_or_killed_console_cost_no_decis
     assert [d.time_s for d in rig.decisions] == pytest.approx([d.time_s for d in expected])
 
 
-def test_the_console_follows_the_service_through_a_restart_and_leaves_no_hold(tmp_path):
+def test_cues_hold_a_restarted_service_too_and_a_killed_console_leaves_no_hold(tmp_path):
     with console("--socket", tmp_path / "service.sock") as page:
         assert eventually(lambda: "No service" in page.state()["problem"])
         assert page.post("stop")[0] == 503
@@ -181,8 +185,8 @@ def test_the_console_follows_the_service_through_a_restart_and_leaves_no_hold(tm
         eventually(lambda: page.state()["status"] is None)
         with running_rig(tmp_path), Client(tmp_path / "service.sock") as client:
             assert page.wait_for(lambda s: s["has_signal"])["activity"]["phase"] == "paused"
+            eventually(lambda: client.status()["holds"])
             eventually(lambda: page.post("resume")[0] == 200)
-            assert client.status()["holds"]
             page.process.kill()
             eventually(lambda: not client.status()["holds"])
 

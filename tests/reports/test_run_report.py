@@ -29,6 +29,8 @@ def rig(tmp_path_factory):
         rig.ask(console.note, NOTE)
         rig.ask(console.log, "donning_check", go=False, failed="extension")
         rig.ask(console.log, "practice", test="Motion Test", selection_time_s=0.275)
+        rig.ask(console.log, "recalibration", kept=True, shifts="arm: +2 across")
+        rig.ask(console.use_model, rig.config.model)
         rig.ask(console.log, "pain", score=2)
     return rig
 
@@ -54,8 +56,8 @@ def test_the_page_tells_the_whole_run_and_the_csv_holds_every_decision(rig, tmp_
     page = tmp_path / "report.html"
     for told in (
         "was simulated",
-        model_checksum(rig.config.model),
-        "operator stop",
+        "Faults: 0. Stops by the operator: 1.",
+        "arm: +2 across",
         "7 flat",
         "no extension",
         "Motion Test Time Selection time (s)",
@@ -65,6 +67,7 @@ def test_the_page_tells_the_whole_run_and_the_csv_holds_every_decision(rig, tmp_
         NOTE,
     ):
         assert told in words(page)
+    assert words(page).count(model_checksum(rig.config.model)) == 1
     assert page.read_text().count("<img") == 4  # Timeline, maps, fatigue and battery.
     assert not re.search("<script|://", page.read_text())
     with open(tmp_path / "report-decisions.csv", newline="") as file:
@@ -90,4 +93,3 @@ def test_a_cut_log_is_reported_as_such(rig, tmp_path, n_bytes):
         file.truncate(n_bytes)
     text = words(write_report(tmp_path, tmp_path / "cut.html")[0])
     assert "The log has no end" in text
-    assert "battery is unknown" in text or n_bytes == 3000

@@ -56,7 +56,8 @@ class Bedside:
         self._status: Json = {}
         self._problem = ""
         self._log_problem: str | None = None
-        self._last_check: bool | None = None
+        self._last_check: tuple[bool, float] | None = None
+        """The verdict, and when it was given."""
         self._heard_s = self._shown_s = -math.inf
         self._asked_s = time.monotonic()
 
@@ -73,12 +74,13 @@ class Bedside:
         live, status = self.live, self.status
         if status is None:
             return {"status": None, "problem": self._problem}
+        check = self._last_check
         state: Json = {
             "status": status,
             "setup_id": live and live.id,
             "has_signal": bool(live and live.has_signal),
             "activity": self.activity and self.activity.view(),
-            "last_check": self._last_check,
+            "last_check": check and {"go": check[0], "age_s": self._asked_s - check[1]},
             "log_problem": self._log_problem,
         }
         if live and channel is not None:
@@ -101,7 +103,7 @@ class Bedside:
         return await asyncio.wrap_future(self._submit(request))
 
     async def start(self, kind: str, options: Table) -> None:
-        if self.activity and self.activity.busy:
+        if self._is_busy():
             raise MyomapError("Another activity is in progress. End it first.")
         async with self._loading:  # Never on a model that is about to be replaced.
             activity = self._new_activity(kind, options)
@@ -179,7 +181,7 @@ class Bedside:
                         await self._take(message)
                 if time.monotonic() - max(opened_s, self._heard_s) > FRESH_S:
                     self._problem = "The service does not answer. The arm's state is unknown."
-                self._mind_activity()
+                await self._mind_activity()
                 await asyncio.sleep(_POLL_S)
 
     async def _take(self, message: Message) -> None:
@@ -202,16 +204,17 @@ class Bedside:
             ):
                 self.activity = None
 
-    def _mind_activity(self) -> None:
+    async def _mind_activity(self) -> None:
         activity = self.activity
-        if isinstance(activity, DonningCheck):
-            self._last_check = activity.go
-        if not (activity and activity.busy):
+        if isinstance(activity, DonningCheck) and activity.go is not None:
+            self._last_check = self._last_check or (activity.go, time.monotonic())
+        if not self._is_busy():
             if self._holding and not self.changing.locked():
                 self._holding = False
                 self._submit(lambda client: client.release(_HOLD))
-        elif not self._holding:
-            self.pause("Resume when the wearer is ready.")
+        elif not self._holding:  # A service that has restarted knows nothing of the cues.
+            self.pause("The service was lost.")
+            await self._hold()
         elif not (self.live and self.live.has_signal):
             self.pause("The signal was lost.")
 
@@ -251,8 +254,11 @@ class Bedside:
         await self.ask(lambda client: client.hold(_HOLD, stop=True))
         self._holding, self._shown_s = True, time.monotonic()
 
+    def _is_busy(self) -> bool:
+        return bool(self.activity and self.activity.busy)
+
     def _is_wanted(self) -> bool:
-        return self._holding or time.monotonic() - self._asked_s < _IDLE_S
+        return self._holding or self._is_busy() or time.monotonic() - self._asked_s < _IDLE_S
 
     def _log(self, kind: str, /, **fields: Any) -> None:
         def check(sent: Future[None]) -> None:

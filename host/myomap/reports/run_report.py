@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from myomap.reports.run_plots import clock_time, in_order
 from myomap_edge.amplifiers.incidents import Incident
 from myomap_edge.errors import MyomapError
 from myomap_edge.files import PathLike, write_csv
+from myomap_edge.orthosis.faults import OPERATOR_STOP
 from myomap_edge.service.journal import OWN_KINDS
 from myomap_edge.service.log_reader import Log
 from myomap_edge.service.wire import Json
@@ -79,10 +81,12 @@ def _events(log: Log) -> Iterator[list[object]]:
 
 def _page(name: str, history: History) -> Page:
     armed_s = sum(length_s for _, length_s in history.armed_spans())
+    n_stops = sum(fault["name"] == OPERATOR_STOP for fault in history.events["fault"])
     page = Page(
         f"Field test: {name}",
         f"Logged {clock_time(history.end_s)}, armed {clock_time(armed_s)}. "
-        f"Decisions: {len(history.delays_ms):,}. Faults: {len(history.events['fault'])}.",
+        f"Decisions: {len(history.delays_ms):,}. "
+        f"Faults: {len(history.events['fault']) - n_stops}. Stops by the operator: {n_stops}.",
     )
     for caveat in _caveats(history):
         page.notice(caveat)
@@ -118,7 +122,7 @@ def _tasks(page: Page, history: History) -> None:
         return
     caption = (
         "Accepted decisions by task (darker is more of the time), and the joints. "
-        "Dashed lines are faults."
+        "Dashed lines are faults and stops."
     )
     height_in = 0.9 + 0.25 * (len(history.decided_s) + 5 * bool(history.angles))
     with page.figure(caption, height_in) as figure:
@@ -160,10 +164,13 @@ def _bedside(page: Page, history: History) -> None:
     for kind, title in _BEDSIDE.items():
         for test in dict.fromkeys(str(event.get("test", "")) for event in history.events[kind]):
             events = [e for e in history.events[kind] if str(e.get("test", "")) == test]
-            keys = list(dict.fromkeys(key for e in events for key in _fields(e) if key != "test"))
+            fields = dict.fromkeys(key for e in events for key in _fields(e))
+            keys = [key for key in fields if key not in ("test", "shifts")]
             rows = [[clock_time(e["t_s"]), *(_cell(e.get(key)) for key in keys)] for e in events]
             page.text(f"{title}: {test}" if test else title)
             _table(page, ("Time", *map(_title, keys)), rows)
+            shifts = [(clock_time(e["t_s"]), e["shifts"]) for e in events if "shifts" in e]
+            _table(page, ("Time", "Shift of each grid, in electrodes"), shifts)
     if not history.events["donning_check"]:
         page.text("No check after donning was logged.")
     notes = [(clock_time(e["t_s"]), str(e.get("text"))) for e in history.events["note"]]
@@ -248,7 +255,10 @@ def _setup(page: Page, history: History) -> None:
         "Hours of card left at the end": history.last("card").get("hours_left"),
     }
     page.table(("Item", "Value"), list(facts.items()))
-    models = [(e["t_s"], e["model"]) for e in history.events["setup"] if e["model"]]
+    # A set-up is logged again when the same model is reloaded.
+    changes = groupby(history.events["setup"], lambda e: e["model"] and e["model"]["checksum"])
+    firsts = [next(setups) for checksum, setups in changes if checksum]
+    models = [(first["t_s"], first["model"]) for first in firsts]
     for t_s, model in models[:MAX_ROWS]:
         page.text(
             f"Model from {clock_time(t_s)}: wearer {model['wearer'] or 'not given'}, "

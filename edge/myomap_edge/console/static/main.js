@@ -5,7 +5,7 @@
 import { Refusal, Unanswered, act, request } from "./api.js";
 import { setUpCalibrate, showCalibrate } from "./calibrate.js";
 import { $, announce, show, write } from "./dom.js";
-import { showFault, showRun, stateOf } from "./run.js";
+import { showNotices, showRun, stateOf } from "./run.js";
 import { chosenChannel, setUpSignal, showSignal } from "./signal.js";
 import { ACTIVITIES, showStage } from "./stage.js";
 
@@ -35,6 +35,7 @@ function showState(text, tone) {
 
 function goOffline(reason) {
   clearTimeout(expiry);
+  staged = false; // A blank page shows no cues, however the console's answers trickle in.
   if (main.contains(document.activeElement)) focused = document.activeElement;
   main.className = "stale";
   showState("? Unknown", "warn");
@@ -51,7 +52,7 @@ function render(state) {
   show("offline", false);
   show("simulated", setup?.simulated);
   showState(...stateOf(state.status.supervisor));
-  showFault(state, staged);
+  showNotices(state, staged);
   for (const name of Object.keys(VIEWS)) show(`view-${name}`, name === view && !staged);
   showStage(staged ? state.activity : null, setup);
   if (!staged) VIEWS[view](state, setup);

@@ -20,7 +20,7 @@ function calibration({ saving, n_done, skipped }) {
     ...parts,
     line(
       "",
-      "Download the recording, train on the laptop, and install the model. A long one takes a minute or more to start.",
+      "Download the recording, train on the laptop, and install the model. A long recording can take a minute to start downloading.",
     ),
   ];
 }

@@ -16,28 +16,36 @@ const pose = drawArm($("run-arm"));
 export const stateOf = ({ state, fault }) =>
   fault?.name === "operator stop" ? ["■ Stopped", "bad"] : STATES[state];
 
-/** A latched fault stays until the next arming, so it gives way to cues, which need no motors. */
-export function showFault({ status, has_signal }, staged) {
-  const { fault } = status.supervisor;
+const sentences = (...parts) => parts.filter(Boolean).join(" ");
+
+/** In every view. What concerns only the motors gives way to cues, which need none. */
+export function showNotices({ status, has_signal, last_check, log_problem }, staged) {
+  const { supervisor, power, fatigue, log, watch } = status;
+  const { fault } = supervisor;
   show("fault", fault && !staged);
-  announce(
-    "stage-warning",
-    [status.watch?.fault, ...(status.power?.warnings ?? [])].filter(Boolean).join(" "),
-  );
   if (fault) {
     write("fault-cause", fault.cause);
-    write(
-      "fault-advice",
-      [fault.detail, fault.advice, `Reaction: ${fault.reaction}.`].filter(Boolean).join(" "),
-    );
+    write("fault-advice", sentences(fault.detail, fault.advice, `Reaction: ${fault.reaction}.`));
   }
+  const always = sentences(
+    ...(power?.warnings ?? []),
+    log?.problem,
+    log_problem,
+    fatigue?.tired.length && `Time for a rest. Tired: ${fatigue.tired.join(", ")}.`,
+  );
+  const motors = sentences(
+    supervisor.bench && "This is a bench rig, without sensors. Nobody may wear it.",
+    last_check?.go === false && "The last donning check was a no-go. Do not arm.",
+  );
+  announce("warnings", !staged && sentences(motors, always));
+  announce("stage-warning", sentences(watch?.fault && `${capital(watch.fault)}.`, always));
   announce(
     "no-signal",
     !has_signal && `No signal. ${status.amplifier.problem ?? "Waiting for the amplifier."}`,
   );
 }
 
-export function showRun({ status, has_signal, last_check, log_problem }, setup) {
+export function showRun({ status, has_signal, last_check }, setup) {
   const { supervisor, power, fatigue, log, amplifier, watch } = status;
   const decision = has_signal && status.model ? status.decision : null;
   write("task", decision ? capital(decision.task) : status.model ? "No signal" : "No model");
@@ -71,16 +79,12 @@ export function showRun({ status, has_signal, last_check, log_problem }, setup) 
   show("how-to-arm", supervisor.has_motors && !armed);
   show("arm", !supervisor.has_motors && !armed);
 
-  const warnings = [...(power?.warnings ?? []), log?.problem, log_problem];
-  if (supervisor.bench) warnings.push("This is a bench rig, without sensors. Nobody may wear it.");
-  if (fatigue?.tired.length) warnings.push(`Time for a rest. Tired: ${fatigue.tired.join(", ")}.`);
-  announce("warnings", warnings.filter(Boolean).join(" "));
   const piBattery =
     power?.battery_percent == null
       ? amount(power?.battery_v, "V", 2)
       : amount(power.battery_percent, "%");
   const health = [
-    ["Last donning check", last_check == null ? "not done" : last_check ? "✓ go" : "✕ no-go"],
+    ["Last donning check", verdictOf(last_check)],
     ["Bad electrodes", watch && has_signal ? String(watch.bad_channels.length) : "unknown"],
     ["Fatigue", worstFatigue(fatigue)],
     ["Pi battery", piBattery],
@@ -95,10 +99,18 @@ export function showRun({ status, has_signal, last_check, log_problem }, setup) 
         ? "none"
         : log.hours_left == null
           ? "on"
-          : `${amount(log.hours_left, "h", 1)} of card left`,
+          : `${amount(log.hours_left, "h", log.hours_left < 10 ? 1 : 0)} of card left`,
     ],
   ];
   fill("health", health, terms);
+}
+
+/** With its age, because the page cannot know whether the grids have been off since. */
+function verdictOf(check) {
+  if (!check) return "not done";
+  const minutes = Math.floor(check.age_s / 60);
+  const age = minutes < 120 ? amount(minutes, "min") : amount(minutes / 60, "h");
+  return `${check.go ? "✓ go" : "✕ no-go"}, ${minutes ? `${age} ago` : "just now"}`;
 }
 
 function worstFatigue(fatigue) {

@@ -128,7 +128,7 @@ function showEffort({ phase, cue, effort, effort_from }) {
   const off = effort - cue.effort;
   const advice =
     off < -band ? "▲ A little more" : off > band ? "▼ A little less" : "✓ Hold it there";
-  write("effort-advice", phase === "hold" ? advice : "Fill the bar to the box");
+  write("effort-advice", phase === "hold" ? advice : "Rest for now");
   write("effort-text", `${amount(effort, "%")} by ${effort_from}`);
 }
 
