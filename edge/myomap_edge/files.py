@@ -59,12 +59,13 @@ def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Iterable[obj
     with atomic_file(path) as file:
         text = io.TextIOWrapper(file, encoding="utf-8", newline="")
         writer = csv.writer(text)
-        writer.writerow(map(_inert, header))
-        writer.writerows(map(_inert, row) for row in rows)
+        writer.writerow(map(inert_cell, header))
+        writer.writerows(map(inert_cell, row) for row in rows)
         text.detach()
 
 
-def _inert(cell: object) -> object:
+def inert_cell(cell: object) -> object:
+    """The cell, marked as text if a spreadsheet would run it as a formula."""
     if isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
         return "'" + cell
     return cell

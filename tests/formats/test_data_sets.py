@@ -107,7 +107,7 @@ def test_a_cut_wfdb_record_gives_what_it_holds(tmp_path):
 def test_a_missing_extra_names_the_install_command(tmp_path, monkeypatch, name, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     (tmp_path / name).touch()
-    with pytest.raises(MyomapError, match=rf'pip install "myomap\[{extra}\]"'):
+    with pytest.raises(MyomapError, match=rf'pip install "\.\[{extra}\]"'):
         read_recording(tmp_path / name)
 
 

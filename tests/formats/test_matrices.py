@@ -119,3 +119,31 @@ def test_a_variable_that_claims_more_than_the_file_holds_is_refused(tmp_path):
         file.create_dataset("x", (10**6, 10**6), "f8", chunks=True)
     with pytest.raises(MyomapError, match="claims more"):
         read_recording(path, **STATED)
+
+
+def test_the_rate_and_unit_of_another_signal_are_not_taken_for_the_emgs(tmp_path):
+    force = {"data": np.ones(210), "fs": 100, "unit": "mV"}
+    scipy.io.savemat(path := tmp_path / "a.mat", {"emg": {"data": EMG}, "force": force})
+    with pytest.raises(MyomapError, match="--rate"):
+        read_recording(path)
+    assert np.array_equal(read_recording(path, **STATED).emg_uv, EMG)
+    emg = {"data": EMG, "units": np.array(["uV"] * 7 + ["mV"], object)}
+    scipy.io.savemat(path, {"emg": emg, "force": force, "header": {"fs": 1000}})
+    recording = read_recording(path)
+    assert np.array_equal(recording.emg_uv, EMG * [1, 1, 1, 1, 1, 1, 1, 1000])
+    assert recording.rate_hz == 1000
+
+
+@pytest.mark.parametrize("fs", [2.048, np.nan])
+def test_a_rate_that_no_emg_has_is_asked_for(tmp_path, fs):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"emg": EMG, "fs": fs, "unit": "uV"})
+    with pytest.raises(MyomapError, match="--rate"):
+        read_recording(path)
+    assert read_recording(path, rate_hz=2048).rate_hz == 2048
+
+
+@pytest.mark.parametrize("stored", [EMG.reshape(-1, 2, 4), list(EMG.T)])
+def test_a_force_is_not_read_in_place_of_emg_that_is_no_matrix(tmp_path, stored):
+    save_v5(tmp_path / "a.mat", {"SIG": stored, "ref_signal": np.ones(2100)})
+    with pytest.raises(MyomapError, match=r"SIG is a cell .* one matrix"):
+        read_recording(tmp_path / "a.mat", **STATED)

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+import zipfile
 from contextlib import suppress
 
 import numpy as np
@@ -168,3 +169,32 @@ def test_convert_drops_the_patient_of_an_edf_header(tmp_path):
     assert b"Zzyzx" not in (tmp_path / "b.edf").read_bytes()
     assert b"1961" not in (tmp_path / "b.edf").read_bytes()
     assert np.array_equal(read_recording(tmp_path / "b.edf").emg_uv, counts(1000, 2))
+
+
+def test_a_trial_that_is_named_twice_is_read_once(tmp_path):
+    trial(tmp_path / "2.edf")
+    with pytest.warns(MyomapWarning, match="read once"):
+        assert len(read_recordings([trial(tmp_path / "1.edf"), tmp_path])) == 2
+
+
+def test_an_empty_trial_in_a_folder_is_not_lost_in_silence(tmp_path):
+    np.savetxt(tmp_path / "trial1.csv", counts(), delimiter=",")
+    (tmp_path / "trial2.csv").touch()
+    (tmp_path / "notes.csv").write_text("went well")
+    with pytest.warns(MyomapWarning, match="Passed over: .*trial2.csv"):
+        assert len(read_recordings([tmp_path], rate_hz=1000, unit="uV")) == 1
+
+
+def test_convert_gives_recordings_their_subject_and_session(tmp_path):
+    source = str(trial(tmp_path / "a.edf"))
+    for target in (tmp_path / "b.edf", tmp_path / "bids"):
+        assert main(["convert", source, str(target), "--subject", "07", "--session", "2"]) == 0
+        recording = read_recording(target)
+        assert (recording.subject, recording.session) == ("07", "2")
+
+
+def test_info_does_not_take_a_workbook_for_a_model(tmp_path, capsys):
+    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as book:
+        book.writestr("xl/workbook.xml", "")
+    assert main(["info", str(tmp_path / "a.xlsx")]) == 1
+    assert "Save its sheet as CSV" in capsys.readouterr().err

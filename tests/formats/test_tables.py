@@ -247,3 +247,10 @@ def test_labels_may_be_typed_in_other_ways(tmp_path, text):
 def test_an_ambiguous_label_table_names_the_cause(tmp_path, rows, message):
     with pytest.raises(MyomapError, match=message):
         read_labels(table(tmp_path, "onset,duration,trial_type,effort\n" + rows))
+
+
+def test_an_emg_column_of_text_is_not_dropped_in_silence(tmp_path):
+    rows = [HEADINGS, *([*row[:3], "overload", *row[4:]] for row in SIGNAL[1:])]
+    (tmp_path / "a.csv").write_text("\n".join(map(",".join, rows)), encoding="utf-8")
+    with pytest.warns(MyomapWarning, match="column 4 holds text"):
+        assert read_recording(tmp_path / "a.csv").n_channels == 7

@@ -119,3 +119,9 @@ def test_a_header_that_claims_more_signals_than_the_file_holds_is_refused(tmp_pa
     path = patch(patch(foreign_edf(tmp_path / "a", COUNTS), 252, b"9999"), 184, b"2560000 ")
     with pytest.raises(MyomapError, match="cut within its header"):
         read_edf(path)
+
+
+def test_signal_that_another_program_marked_bad_is_reported(tmp_path):
+    path = foreign_edf(tmp_path / "a.edf", COUNTS, notes=b"+0.1\x150.2\x14BAD_motion\x14\0")
+    with pytest.warns(MyomapWarning, match=r"as bad, first at 0\.1 s"):
+        assert read_edf(path).events == ()

@@ -12,7 +12,9 @@ from myomap.commands import main
 from myomap.study.output import FILES, study_to_dict
 from myomap.study.settings import Settings
 from myomap.study.study import run_study
+from myomap.study.subjects import sort_into_subjects
 from myomap_edge.decoding.montage import Grid, Montage, Region
+from myomap_edge.errors import MyomapWarning
 from myomap_edge.recording.edf_writer import write_edf
 from myomap_edge.recording.recording import Recording
 from tests.models import flexemg_recordings, small_recording
@@ -122,3 +124,9 @@ def test_real_gestures_are_told_apart_by_trial(data):
     assert 80 < results[1]["sensitivity"] < results[0]["sensitivity"]
     # Six trials, each with 16 windows of rest and 20 of four gestures.
     assert results[0]["decisions"] == 6 * (16 + 4 * 20)
+
+
+def test_folders_that_name_no_subject_are_not_pooled_in_silence():
+    recordings = [replace(small_recording(n), name=f"p{n}/a.edf") for n in (1, 2)]
+    with pytest.warns(MyomapWarning, match="2 folders name no subject"):
+        assert len(sort_into_subjects(recordings, Settings())) == 1

@@ -55,6 +55,25 @@ def test_evaluate_prints_only_json(command):
     assert report["simulated"] is True
 
 
+def test_evaluate_says_why_decisions_were_rejected(command):
+    recording = small_recording(3)
+    wrap = myomap.Recording.from_array
+    write_edf("loud.bdf", wrap(30 * recording.emg_uv, 1000, events=recording.events))
+    _, out, _ = command("evaluate m.myomap loud.bdf --no-watch")
+    assert re.search(r"Rejected: \d\d\.\d % unfamiliar.*\nCheck the unit", out)
+    assert "Check the unit" not in command("evaluate m.myomap fresh.bdf")[1]
+
+
+def test_results_beside_signal_tables_are_not_taken_for_trials(command, folder):
+    (folder / "tables").mkdir()
+    recording, stated = small_recording(3), "--rate 1000 --unit uV"
+    np.savetxt("tables/1.csv", recording.emg_uv, "%.2f", ",")
+    for _ in range(2):
+        assert command(f"decode m.myomap tables -o tables/out.csv {stated}")[::2] == (0, "")
+    assert command("study train -o tables/study --features i --classifier lda")[0] == 0
+    assert len(myomap.read_recordings(["tables"], rate_hz=1000, unit="uV")) == 1
+
+
 def test_decode_writes_the_decoders_decisions_and_no_formula(command):
     assert command("decode m.myomap fresh.bdf -o out.csv")[0] == 0
     with open("out.csv", newline="") as file:
@@ -89,6 +108,8 @@ def test_export_gives_onnx_and_flat_arrays_and_restores_a_lost_graph(command):
         ("evaluate absent.myomap fresh.bdf", "absent.myomap: No such file"),
         ("decode m.myomap fresh.bdf -o fresh.bdf", "is also an input"),
         ("train train -o train/1.bdf", "is also an input"),
+        ("train train/2.bdf -o train/1.bdf", "holds signal or labels"),
+        ("decode m.myomap narrow.bdf -o narrow.csv", "holds signal or labels"),
         ("train train -o train", "not an ordinary file"),
         ("export m.myomap -o m.txt", "end it in .onnx"),
     ],
@@ -98,6 +119,7 @@ def test_a_mistake_gets_one_message(command, folder, line, complaint):
     write_edf("fast.bdf", wrap(emg_uv, 2000))
     write_edf("narrow.bdf", wrap(emg_uv[:, :8], 1000, events=(Event(0, 2, "rest"),)))
     write_edf("unlabelled.bdf", wrap(emg_uv, 1000))
+    (folder / "narrow.csv").write_text("onset,duration,trial_type\n0,2,rest\n")
     status, out, err = command(line)
     assert (status, out, err.count("\n")) == (1, "", 1)
     assert complaint in err

@@ -239,7 +239,7 @@ def _emg_factors(
         channel = channels[emg[own.index(None)]]
         problem = f'the unknown unit "{channel.unit}"' if channel.unit else "no unit"
         raise MyomapError(
-            f"{where} gives {problem} for channel {channel.name}. "
+            f"{where} gives {problem} for {channel.name}. "
             "State it with --unit: uV, mV, V, or the step of one count, such as 0.5086uV."
         )
     return np.array([factor or stated for factor in own]), f"--unit {hints.unit}"

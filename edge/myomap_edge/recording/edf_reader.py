@@ -83,6 +83,12 @@ def read_edf(
     source = _Samples(Path(path).absolute(), header, choice, facts, _missing(annotations, rate_hz))
     labels = [a for a in annotations if not a.text.startswith(texts.FACTS + "{")]
     events = tuple(filter(None, (texts.parse_event(*a) for a in sorted(labels))))
+    marked = [a for a in labels if a.duration_s and a.text.lower().startswith("bad_")]
+    if spoilt := [a for a in marked if not a.text.startswith((texts.SKIP, texts.MISSING))]:
+        warn(
+            f"{name} marks signal as bad, first at {spoilt[0].onset_s:g} s, but it is read like "
+            "the rest. To keep it out of training, give --labels that leave it out."
+        )
     check_rate(name, rate_hz, hints)
     whole = not facts.is_ours or choice.emg == list(range(len(signals) - len(facts.auxiliary)))
     montage = facts.montage if whole else None

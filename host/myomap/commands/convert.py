@@ -12,9 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "target", metavar="OUT", help="NAME.bdf (24 bits), NAME.edf (16), or a folder for EMG-BIDS"
     )
     parser.add_argument("--subject", metavar="CODE", help="a code for the person, never a name")
+    parser.add_argument("--session", metavar="CODE", help="a code for one wearing of the grid")
     add_recording_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    for path in convert(open_recordings([args.source], args), args.target, subject=args.subject):
+    recordings = open_recordings([args.source], args)
+    for path in convert(recordings, args.target, subject=args.subject, session=args.session):
         print(f"Wrote {path}")

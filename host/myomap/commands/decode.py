@@ -2,10 +2,9 @@
 
 import argparse
 
-from myomap.commands.options import add_recording_options, open_recordings
+from myomap.commands.options import add_recording_options, check_output, open_recordings
 from myomap.training.decisions import write_decisions
 from myomap_edge.decoding.model_file import load_model
-from myomap_edge.files import refuse_to_replace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +19,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     model = load_model(args.model)
     recordings = open_recordings([args.recording], args)
-    refuse_to_replace(args.output, [args.model, *(recording.name for recording in recordings)])
+    check_output(args, recordings)
     write_decisions(args.output, model, recordings, watch=not args.no_watch)
     print(f"Wrote {args.output}.")

@@ -31,3 +31,7 @@ def run(args: argparse.Namespace) -> None:
     if result.accepted_and_right is not None:
         print(f"Accepted and right: {result.accepted_and_right:.1f} % of steady movement windows")
     print(f"Wrong movements: {result.wrong_movements:.2f} % of decisions, transitions included")
+    if shares := [f"{share:.1f} % {why}" for why, share in result.rejected.items()]:
+        print(f"Rejected: {', '.join(shares)}")
+    if sum(result.rejected.values()) > 50:
+        print("Check the unit and the channel order. If the grid has moved, `myomap recalibrate`.")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from myomap.commands.options import add_recording_options, open_recordings
+from myomap.formats.folders import WORKBOOK_SUFFIXES
 from myomap.formats.summary import summarise_model, summarise_recording
 from myomap_edge.command_line import print_json
 from myomap_edge.decoding.model_file import load_model, model_checksum
@@ -39,8 +40,9 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _is_model(path: Path) -> bool:
-    is_zip = path.is_file() and ".otb" not in path.suffix.lower() and zipfile.is_zipfile(path)
-    return is_zip or path.suffix == ".myomap"
+    if path.suffix.lower().startswith((".otb", ".npz", *WORKBOOK_SUFFIXES)):
+        return False
+    return path.suffix == ".myomap" or (path.is_file() and zipfile.is_zipfile(path))
 
 
 def _recording_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:

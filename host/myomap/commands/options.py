@@ -1,12 +1,15 @@
 """The options of every command that takes a RECORDING."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
+from pathlib import Path
 
 from myomap.formats import read_recordings
+from myomap.formats.reading import holds_data
 from myomap_edge.command_line import number_between
-from myomap_edge.files import PathLike
+from myomap_edge.errors import MyomapError
+from myomap_edge.files import PathLike, refuse_to_replace
 from myomap_edge.recording.hints import Hints
 from myomap_edge.recording.recording import Recording
 
@@ -23,6 +26,14 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     add("--labels", metavar="TABLE", help="a table of onset, duration, trial_type and effort")
     add("--hold-markers", action="store_true", help="a label with no duration lasts to the next")
     add("--signal", metavar="NAME", help="the variable, stream or member that holds the EMG")
+
+
+def check_output(args: argparse.Namespace, recordings: Sequence[Recording]) -> None:
+    """Refuse an -o that names an input, or any recording or label table, as `-o *.edf` does."""
+    given = filter(None, [getattr(args, "model", None), args.montage, args.labels])
+    refuse_to_replace(args.output, [*given, *(recording.name for recording in recordings)])
+    if holds_data(Path(args.output), recordings):
+        raise MyomapError(f"{args.output} holds signal or labels. Give -o another name.")
 
 
 def open_recordings(paths: Iterable[PathLike], args: argparse.Namespace) -> list[Recording]:

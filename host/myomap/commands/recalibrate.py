@@ -5,13 +5,12 @@ Give one trial of rest and every task. The old model file is kept.
 
 import argparse
 
-from myomap.commands.options import add_recording_options, open_recordings
+from myomap.commands.options import add_recording_options, check_output, open_recordings
 from myomap.onnx_export import with_onnx
 from myomap_edge.command_line import print_json
 from myomap_edge.decoding.model import SIDES
 from myomap_edge.decoding.model_file import load_model, save_model
 from myomap_edge.decoding.recalibration import recalibrate
-from myomap_edge.files import refuse_to_replace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     old = load_model(args.model)
     recordings = open_recordings(args.recordings, args)
-    refuse_to_replace(args.output, [args.model, *(recording.name for recording in recordings)])
+    check_output(args, recordings)
     result = recalibrate(
         old, recordings, labelled=not args.unlabelled, wearer=args.wearer, side=args.side
     )

@@ -2,13 +2,12 @@
 
 import argparse
 
-from myomap.commands.options import add_recording_options, open_recordings
+from myomap.commands.options import add_recording_options, check_output, open_recordings
 from myomap.training.train import train
 from myomap_edge.command_line import number_between, print_json
 from myomap_edge.decoding.chain import FEATURE_SETS, MAX_WINDOW_S
 from myomap_edge.decoding.model import SIDES
 from myomap_edge.decoding.model_file import save_model
-from myomap_edge.files import refuse_to_replace
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     recordings = open_recordings(args.recordings, args)
-    refuse_to_replace(args.output, [recording.name for recording in recordings])
+    check_output(args, recordings)
     training = train(
         recordings,
         features=args.features,

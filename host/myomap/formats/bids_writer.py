@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from myomap_edge.decoding.montage import GAP, Montage
-from myomap_edge.files import _inert, write_atomically
+from myomap_edge.files import inert_cell, write_atomically
 from myomap_edge.recording.edf_header import read_header
 from myomap_edge.recording.edf_writer import signal_labels, suffix_for, write_edf
 from myomap_edge.recording.recording import Recording
@@ -119,5 +119,5 @@ def _write_tsv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     writer.writerow(header)
-    writer.writerows(["n/a" if cell is None else _inert(cell) for cell in row] for row in rows)
+    writer.writerows(["n/a" if cell is None else inert_cell(cell) for cell in row] for row in rows)
     write_atomically(path, text.getvalue())

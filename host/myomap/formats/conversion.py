@@ -14,18 +14,24 @@ from myomap_edge.recording.recording import Recording
 
 
 def convert(
-    recordings: Sequence[Recording], target: PathLike, *, subject: str | None = None
+    recordings: Sequence[Recording],
+    target: PathLike,
+    *,
+    subject: str | None = None,
+    session: str | None = None,
 ) -> list[Path]:
     """Write one .edf or .bdf file or, for a name without a suffix, an EMG-BIDS folder.
 
-    `subject` is a code for the person. No name or date from a source's header is carried over,
+    `subject` and `session` are codes. No name or date from a source's header is carried over,
     and nor is the source's file name.
     """
     path = Path(target)
-    if subject is not None:
-        if not (subject.isascii() and subject.isalnum() and len(subject) <= 40):
-            raise MyomapError(f"--subject must be up to 40 letters and digits, not {subject}.")
-        recordings = [replace(recording, subject=subject) for recording in recordings]
+    for option, code in (("--subject", subject), ("--session", session)):
+        if code is not None and not (code.isascii() and code.isalnum() and len(code) <= 40):
+            raise MyomapError(f"{option} must be up to 40 letters and digits, not {code}.")
+    recordings = [
+        replace(r, subject=subject or r.subject, session=session or r.session) for r in recordings
+    ]
     if path.suffix.lower() in (".edf", ".bdf"):
         for source in (Path(recording.name) for recording in recordings):
             if path.exists() and source.exists() and any(map(source.samefile, (path, path.parent))):

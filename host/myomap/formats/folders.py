@@ -12,11 +12,14 @@ from myomap_edge.errors import MyomapError, warn
 from myomap_edge.service.log_reader import is_log
 from myomap_edge.text import plain_name
 
+WORKBOOK_SUFFIXES = (".xlsx", ".xls", ".ods")
+
 _LABELS = r"(labels?|events?|annotations?|markers?)"
 _SIDECARS = re.compile(
     r"(.+-.+_)?(events|channels|electrodes|scans|sessions|participants)\.tsv|(readme|licen[cs]e).*"
     r"|(label_dynamic|label_maintenance|sha256sums)\.txt"
 )
+_STUDY_TABLES = re.compile(r"(results|subjects|classes|statistics|maps)\.csv")
 _SUBJECT_TABLES = ("nchannels.txt", "forearm.txt", "referencepoints.txt")
 _BIDS_EXTRAS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
 
@@ -44,7 +47,7 @@ def labels_beside(path: Path) -> Path | None:
     names = "|".join(re.escape(plain_name(name)) for name in (path.stem, path.name))
     own = re.compile(rf"({names})([-_. ]+{_LABELS})?|{_LABELS}[-_. ]+({names})")
     others = [p for p in sorted(path.parent.iterdir()) if p.name != path.name]
-    tables = [p for p in others if p.suffix.lower() in (*TABLE_SUFFIXES, ".xlsx", ".xls", ".ods")]
+    tables = [p for p in others if p.suffix.lower() in (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES)]
     named = [p for p in tables if own.fullmatch(plain_name(p.stem))]
     general = [p for p in tables if re.fullmatch(_LABELS, plain_name(p.stem))]
     if general and not named:
@@ -79,9 +82,10 @@ def _standing_for(path: Path, suffixes: Collection[str]) -> Path | None:
     is_sidecar = _SIDECARS.fullmatch(path.name.lower()) or (
         path.name.lower() in _SUBJECT_TABLES and path.with_name(_SUBJECT_TABLES[0]).exists()
     )
+    is_result = _STUDY_TABLES.fullmatch(path.name) and path.with_name("study.json").exists()
     is_other_modality = re.fullmatch(r"sub-.+_(eeg|ieeg|meg|motion|beh)", path.stem)
     is_duplicate = suffix == ".hea" and is_hyser_duplicate(path)
-    return None if is_sidecar or is_other_modality or is_duplicate else path
+    return None if is_sidecar or is_result or is_other_modality or is_duplicate else path
 
 
 def _is_hidden(name: str) -> bool:

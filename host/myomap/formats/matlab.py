@@ -7,6 +7,7 @@ import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ MIN_SAMPLES = 32
 MAX_ITEMS = 100_000
 
 _RATE = re.compile(r"(fs|fsamp|fsample|srate|sfreq|rate|sampl(e|ing)_?(rate|freq(uency)?))(_?hz)?")
+_UNIT = re.compile(r"units?")
 _HEADINGS = re.compile(r"description|(channel_?|ch_?)(names|labels)")
 _MAX_DEFLATION = 1100
 """No deflated stream grows by more than this factor."""
@@ -36,21 +38,23 @@ def read_matlab(path: Path, hints: Hints) -> Recording:
         return read_flexemg(path, variables, hints)
     name = _signal_name(path, variables, hints)
     matrix = as_samples_by_channels(str(path), np.atleast_2d(variables[name].T).T)
-    rates, unit, beside = set(), "", []
+    beside = []
     channels = [Channel("")] * matrix.shape[1]
     for key, value in variables.items():
         field = key.rpartition(".")[2].lower()
-        if _RATE.fullmatch(field) and _is_numeric(value) and value.size == 1:
-            rates.add(float(value.item()))
-        elif field in ("unit", "units") and isinstance(value, str):
-            unit = value
-        elif _HEADINGS.fullmatch(field) and value is not None and np.size(value) == len(channels):
+        if _HEADINGS.fullmatch(field) and value is not None and np.size(value) == len(channels):
             channels = [parse_heading(str(label)) for label in np.ravel(value)]
         elif key != name and _is_numeric(value) and value.shape == matrix.shape[:1]:
             channel = replace(parse_heading(field), kind="auxiliary")
             beside.append(Track([channel], 0, len(value), array_rows(value[:, None])))
-    channels = [replace(channel, unit=channel.unit or unit) for channel in channels]
-    track = Track(channels, rates.pop() if len(rates) == 1 else 0, len(matrix), array_rows(matrix))
+    units = np.ravel(_stated(variables, name, _UNIT, ""))
+    if len(units) in (1, len(channels)):
+        each = zip(channels, cycle(units))
+        channels = [replace(c, unit=c.unit or str(unit).strip()) for c, unit in each]
+    rate = _stated(variables, name, _RATE, None)
+    # Anything slower is in kHz or is a placeholder, and is asked for.
+    rate_hz = float(rate.item()) if _is_numeric(rate) and rate.size == 1 and rate >= 50 else 0
+    track = Track(channels, rate_hz, len(matrix), array_rows(matrix))
     is_export = {"Data", "Description", "SamplingFrequency"} <= variables.keys()
     kind = "OT Bioelettronica MATLAB export" if is_export else f"MATLAB matrix {name}"
     return read_matrix(str(path), track, hints, {"format": kind}, beside)
@@ -72,20 +76,53 @@ def load_variables(path: Path) -> dict[str, Any]:
 
 
 def _signal_name(path: Path, variables: Mapping[str, Any], hints: Hints) -> str:
-    signals = {
-        key: value
-        for key, value in variables.items()
-        if _is_numeric(value) and value.ndim in (1, 2) and max(value.shape) >= MIN_SAMPLES
-    }
-    if not signals:
-        raise NotARecordingError(f"{path} holds no matrix of samples x channels.")
+    signals = {key: value for key, value in variables.items() if _is_signal(value)}
     matrices = [key for key, value in signals.items() if value.ndim == 2] or list(signals)
     named = [key for key in matrices if "emg" in key.lower() or key == "Data"]
+    largest = max(variables, key=lambda key: _n_values(variables[key]), default="")
+    is_bulky = _n_values(variables.get(largest)) >= MIN_SAMPLES**2
+    if is_bulky and largest not in signals and not (named or hints.signal in signals):
+        raise MyomapError(
+            f"{path}: {largest} is a cell or struct array, or has over two axes. "
+            "Save the EMG as one matrix of samples x channels, or name one with --signal."
+        )
+    if not signals:
+        raise NotARecordingError(f"{path} holds no matrix of samples x channels.")
     likely = [key for key in signals if key == hints.signal] if hints.signal else named or matrices
     if len(likely) != 1:
         listed = ", ".join(f"{key} {signals[key].shape}" for key in matrices[:10])
         raise MyomapError(f"{path} holds {listed}. Name the EMG among these with --signal.")
     return likely[0]
+
+
+def _stated(variables: Mapping[str, Any], name: str, field: re.Pattern[str], default: Any) -> Any:
+    """The nearest such field to the signal `name`. That of another signal's struct is its own."""
+    owners = {key: key[: key.rfind(".") + 1] for key in variables}
+    taken = {owners[key] for key, value in variables.items() if _is_signal(value)}
+    found = {
+        key: len(owner) if name.startswith(owner) else -1
+        for key, owner in owners.items()
+        if field.fullmatch(key[len(owner) :].lower()) and variables[key] is not None
+        if name.startswith(owner) or owner not in taken
+    }
+    nearest = [variables[key] for key in found if found[key] == max(found.values())]
+    agree = nearest and all(np.array_equal(value, nearest[0]) for value in nearest)
+    return nearest[0] if agree else default
+
+
+def _is_signal(value: Any) -> bool:
+    return _is_numeric(value) and value.ndim in (1, 2) and max(value.shape) >= MIN_SAMPLES
+
+
+def _n_values(value: Any) -> int:
+    """The numbers in a variable, through any cells and structs."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        value = list(value.flat)
+    return (
+        sum(map(_n_values, value)) if isinstance(value, list) else _is_numeric(value) and value.size
+    )
 
 
 def _is_numeric(value: object) -> bool:

@@ -7,21 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from myomap.formats.bids import is_bids, read_bids
-from myomap.formats.folders import find_recordings, labels_beside
-from myomap.formats.label_table import TABLE_SUFFIXES, hold_markers, read_labels
+from myomap.formats.folders import WORKBOOK_SUFFIXES, find_recordings, labels_beside
+from myomap.formats.label_table import TABLE_SUFFIXES, hold_markers, is_label_table, read_labels
 from myomap.formats.matlab import read_matlab
 from myomap.formats.matrix import read_npy
 from myomap.formats.otb import read_otb
 from myomap.formats.run_log import read_log_recording
-from myomap.formats.signal_table import read_signal_table
+from myomap.formats.signal_table import is_decision_table, read_signal_table
 from myomap.formats.tracks import NotARecordingError
-from myomap.formats.upper_limb import read_upper_limb
+from myomap.formats.upper_limb import read_upper_limb, trial_file
 from myomap.formats.wfdb_record import read_wfdb
 from myomap.formats.xdf import read_xdf
 from myomap_edge.decoding.montage import Montage
 from myomap_edge.decoding.montage_file import load_montage
 from myomap_edge.errors import MyomapError, warn
 from myomap_edge.files import PathLike
+from myomap_edge.recording.channels import name_stem
 from myomap_edge.recording.edf_reader import read_edf
 from myomap_edge.recording.hints import Hints
 from myomap_edge.recording.recording import Block, Recording
@@ -63,7 +64,24 @@ def read_recordings(paths: Iterable[PathLike], **stated: Any) -> list[Recording]
     recordings = []
     for path in map(Path, [paths] if isinstance(paths, str | Path) else paths):
         recordings += _read_folder(path, hints) if path.is_dir() else [_read_file(path, hints)]
-    return recordings
+    # A trial that is read twice would lie on both sides of a split.
+    distinct: dict[Path, Recording] = {}
+    for recording in recordings:
+        first = distinct.setdefault(_main_file(Path(recording.name)), recording)
+        if first is not recording:
+            warn(f"{recording.name} repeats {first.name}, which is read once.")
+    return list(distinct.values())
+
+
+def holds_data(path: Path, recordings: Sequence[Recording]) -> bool:
+    """Whether a file seems to be signal or labels, which no result should replace."""
+    suffix = path.suffix.lower()
+    if suffix not in _READERS or not path.is_file() or not path.stat().st_size:
+        return False
+    if suffix not in TABLE_SUFFIXES or is_label_table(path):
+        return True
+    is_like_inputs = any(recording.name.lower().endswith(suffix) for recording in recordings)
+    return is_like_inputs and not is_decision_table(path)
 
 
 def join(recordings: Sequence[Recording], name: str) -> Recording:
@@ -108,19 +126,25 @@ def join(recordings: Sequence[Recording], name: str) -> Recording:
     )
 
 
+def _main_file(path: Path) -> Path:
+    """One name for a recording, by whichever of its files it was opened."""
+    path = path.parent.resolve() / path.name
+    return trial_file(path) or (path.with_suffix(".hea") if path.suffix == ".dat" else path)
+
+
 def _end_s(recording: Recording) -> float:
     ends_s = (b.start_s + len(b.emg_uv) / recording.rate_hz for b in recording.blocks())
     return max(ends_s, default=0.0)
 
 
 def _read_folder(folder: Path, hints: Hints) -> list[Recording]:
-    recordings, suffixes, failures = [], set(), []
+    recordings, suffixes, failures, others = [], set(), [], {}
     for path in find_recordings(folder, _READERS):
         try:
             recordings.append(_read_file(path, hints))
             suffixes.add(path.suffix.lower())
-        except NotARecordingError:
-            continue
+        except NotARecordingError as error:
+            others[path] = error
         except MyomapError as error:
             if path.suffix.lower() not in _GENERAL_SUFFIXES:
                 raise
@@ -130,6 +154,10 @@ def _read_folder(folder: Path, hints: Hints) -> list[Recording]:
         if not recordings or suffix in suffixes:
             raise failure
         warn(f"Passed over: {failure}")
+    trial_names = {name_stem(Path(recording.name).name) for recording in recordings}
+    for path in others:
+        if name_stem(path.name) in trial_names:
+            warn(f"Passed over: {others[path]}")
     for first, second in pairwise(Path(recording.name) for recording in recordings):
         if first.with_suffix("") == second.with_suffix("") and first.is_file():
             warn(f"Both {first} and {second} are read. If they are one trial, move one away.")
@@ -147,6 +175,8 @@ def _read_file(path: Path, hints: Hints) -> Recording:
             raise MyomapError(f"{path} is a link to nothing. In git-annex, `git annex get` it.")
         if not path.is_file():
             raise MyomapError(f"There is no file or folder {path}. Check its name.")
+        if suffix in WORKBOOK_SUFFIXES:
+            raise MyomapError(f"{path} is a workbook. Save its sheet as CSV.")
         if suffix not in _READERS:
             raise MyomapError(f"{path} is not of a known kind: {', '.join(_READERS)}.")
         in_bids = _READERS[suffix] is read_edf and is_bids(path)

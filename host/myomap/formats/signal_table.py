@@ -15,7 +15,7 @@ from myomap.formats.matrix import as_samples_by_channels, is_time, parse_heading
 from myomap.formats.tracks import NotARecordingError, Track, array_rows, check_size
 from myomap_edge.arrays import Floats
 from myomap_edge.errors import MyomapError, warn
-from myomap_edge.recording.channels import Channel, is_unit, uv_per_unit
+from myomap_edge.recording.channels import Channel, is_unit, name_stem, uv_per_unit
 from myomap_edge.recording.hints import Hints
 from myomap_edge.recording.recording import Recording
 from myomap_edge.text import decode_text, plain_name
@@ -46,10 +46,17 @@ class _Layout:
         return 2 * n_numbers > len(values) and 4 * n_numbers > self.width - len(self.text_columns)
 
 
+def is_decision_table(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return file.read(64).startswith(b"time_s,task,effort,confidence,")
+
+
 def read_signal_table(path: Path, hints: Hints) -> Recording:
     check_size(path, path.stat().st_size, MAX_BYTES)
     if is_label_table(path):
         raise NotARecordingError(f"{path} is a label table. Give it with --labels.")
+    if is_decision_table(path):
+        raise NotARecordingError(f"{path} holds the decisions of `myomap decode`, and no signal.")
     lines = decode_text(path.read_bytes()).split("\n")
     layout = _layout(path, lines)
     start = _first_data_line(path, lines, layout)
@@ -65,7 +72,11 @@ def read_signal_table(path: Path, hints: Hints) -> Recording:
         # Blank columns at either side come from a spreadsheet's margin or a closing separator.
         used = [i for i, c in enumerate(channels) if c.name or not np.isnan(matrix[:, i]).all()]
         kept = slice(used[0], used[-1] + 1) if used else slice(0)
-        for i in layout.text_columns:
+        stems = Counter(name_stem(channel.name) for channel in channels)
+        for i in sorted(layout.text_columns):
+            stem = name_stem(channels[i].name)
+            if uv_per_unit(channels[i].unit) or (stems[stem] > 3 and (stem or i > 1)):
+                warn(f"{path}: column {i + 1} holds text, and is left out. Later channels move up.")
             channels[i] = Channel(f"text in column {i + 1}", kind="control")
         channels, matrix = channels[kept], matrix[:, kept]
         if not any(channel.name for channel in channels):

@@ -83,7 +83,8 @@ def import_extra(path: Path, module: str, extra: str) -> Any:
             return importlib.import_module(module)
     except ImportError as error:
         raise MyomapError(
-            f'{path} needs the package {module}. Install it with: pip install "myomap[{extra}]"'
+            f"{path} needs the package {module}. "
+            f'In the folder of the myomap source, run: pip install ".[{extra}]"'
         ) from error
 
 

@@ -54,7 +54,9 @@ def draw_course(figure: Figure, results: Sequence[Result], label: str) -> None:
         )
         axes.grid(alpha=0.25)
     # A scale of at least five points, so that a trifle does not look like a fall.
-    axes.set_ylim(min(axes.get_ylim()[0], 95), max(axes.get_ylim()[1], 100.3))
+    lowest = min(95, *(result.mean(measure) for result in results for measure in MEASURES[:2]))
+    margin = (100 - lowest) / 25
+    axes.set_ylim(lowest - margin, 100 + margin)
     _legend(figure)
 
 

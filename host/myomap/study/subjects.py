@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from myomap.study.observations import Place
 from myomap.study.settings import Settings
 from myomap.training.train import common_chain, labelled_only
 from myomap_edge.decoding.chain import Chain
-from myomap_edge.errors import MyomapError
+from myomap_edge.errors import MyomapError, warn
 from myomap_edge.recording.recording import Recording
 
 MAX_VALUES = 10**9
@@ -38,6 +39,13 @@ def sort_into_subjects(recordings: Sequence[Recording], settings: Settings) -> l
                 f"Split it into parts of at most {int(minutes)} minutes."
             )
         by_name.setdefault(recording.subject or _UNNAMED, []).append(recording)
+
+    folders = {Path(r.name).parent for r in by_name.get(_UNNAMED, ()) if not r.session}
+    if len(folders) > 1:
+        warn(
+            f"The recordings of {len(folders)} folders name no subject, and are taken for one "
+            "person's single session. If they are not, use `myomap convert --subject --session`."
+        )
 
     subjects, trials, n_events = list[Subject](), dict[object, int](), 0
     for name, own in by_name.items():

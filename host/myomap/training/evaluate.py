@@ -1,5 +1,6 @@
 """Scoring the Pi's decisions against the cues of other recordings."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,8 @@ class Evaluation:
     """Percent of the steady windows of tasks other than rest."""
     wrong_movements: float
     """Percent of all decisions under a cue, transitions included."""
+    rejected: dict[str, float]
+    """Percent of all decisions, by the reason."""
     simulated: bool
 
     def to_dict(self) -> dict[str, Any]:
@@ -50,9 +53,13 @@ def score_decisions(
     recordings = []
     steady: list[tuple[Event, str, float | None, bool]] = []
     n_cued = n_wrong = 0
+    reasons = Counter[str | None]()
     for recording, decisions in decoded:
         recordings.append(recording)
-        rows = [(d.time_s, d.task, d.effort, d.accepted) for d in decisions]
+        rows = []
+        for d in decisions:
+            rows.append((d.time_s, d.task, d.effort, d.accepted))
+            reasons[d.rejection] += 1
         end_s = np.array([row[0] for row in rows])
         labels = label_windows(recording.events, end_s, model.chain.window_s)
         steady += [
@@ -78,6 +85,7 @@ def score_decisions(
         task_and_effort=_score_efforts(model, steady),
         accepted_and_right=100 * float(np.mean(moving)) if moving else None,
         wrong_movements=100 * n_wrong / n_cued,
+        rejected={why: 100 * n / reasons.total() for why, n in reasons.most_common() if why},
         simulated=any(recording.simulated for recording in recordings),
     )
 
