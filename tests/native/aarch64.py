@@ -55,14 +55,16 @@ class Board:
         script = Path(__file__).with_name("on_board.py")
         return self.python(script, self.folder, stdout=subprocess.PIPE, **options)
 
-    def result(self, model, emg_uv):
-        with self.decode(model, emg_uv) as process:
+    def result(self, model, emg_uv, **options):
+        with self.decode(model, emg_uv, **options) as process:
             return json.load(process.stdout)
 
     def count_instructions(self, model, emg_uv):
         """The mean for a decision, within the extension: the interpreter's are not counted."""
-        code = self.result(model, emg_uv[:0])["code"]
-        trace = ["-d", "in_asm,exec,nochain", "-dfilter", code]
+        # Loaded before all else, the extension lies at the same address in both runs.
+        preload = ["-E", f"LD_PRELOAD={self.folder}/site/myomap_edge/_core.abi3.so"]
+        code = self.result(model, emg_uv[:0], qemu_options=preload)["code"]
+        trace = [*preload, "-d", "in_asm,exec,nochain", "-dfilter", code]
         with self.decode(model, emg_uv, qemu_options=trace, stderr=subprocess.PIPE) as process:
             total = _count(process.stderr)
             result = json.load(process.stdout)

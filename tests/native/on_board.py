@@ -11,7 +11,6 @@ from myomap_edge.decoding import core
 from myomap_edge.decoding.decoder import Decoder
 from myomap_edge.decoding.model_file import load_model
 
-# Before the input is read, so that its size cannot change the answer.
 maps = Path("/proc/self/maps").read_text().splitlines()
 spans = [line.split()[0].split("-") for line in maps if line.endswith("/_core.abi3.so")]
 code = f"0x{spans[0][0]}..0x{spans[-1][1]}"
