@@ -15,6 +15,7 @@ from myomap_edge.recording.edf_writer import write_edf
 from myomap_edge.service import doctor
 from myomap_edge.service.client import Client, NoService
 from myomap_edge.service.config import load_config
+from myomap_edge.service.housekeeping import UNWATCHED
 from myomap_edge.service.model_store import ModelStore
 from myomap_edge.service.running import Service
 from tests.models import small_model, small_recording
@@ -113,6 +114,15 @@ def client(config):
     finally:
         stop.set()
         thread.join()
+
+
+@pytest.mark.parametrize(("n_early", "expected"), [(3, {}), (1000, {"orthosis": UNWATCHED})])
+def test_a_housekeeper_is_given_time_to_report(config, client, monkeypatch, n_early, expected):
+    settled, early = client.status(), client.status()
+    early["supervisor"]["blockers"] = [UNWATCHED]
+    statuses = iter([early] * n_early + [settled])
+    monkeypatch.setattr(Client, "status", lambda _: next(statuses))
+    assert failures(config) == expected
 
 
 def test_a_running_service_is_asked_and_takes_a_new_model_only_while_disarmed(config, client):

@@ -20,6 +20,7 @@ from myomap_edge.orthosis.settings import default_settings, load_settings
 from myomap_edge.orthosis.supervisor import PASSING_BLOCKERS, TICK_S, Supervisor
 from myomap_edge.service.client import Client, NoService
 from myomap_edge.service.config import Config
+from myomap_edge.service.housekeeping import REPLACE_S, UNWATCHED
 from myomap_edge.service.model_store import ModelStore
 from myomap_edge.service.power import power_monitor
 from myomap_edge.service.wire import Json
@@ -38,11 +39,11 @@ class Check(NamedTuple):
 def examine(config: Config, clock: Clock | None = None) -> Iterator[Check]:
     """Check what `config` names. A running service holds the devices, so it is asked about them."""
     yield Check("decoder", "ok", f"The core runs on its {core.vector_path} path.")
+    clock = clock or SystemClock()
     status = model = None
     if config.socket:
         try:
-            with Client(config.socket) as client:
-                status = client.status()
+            status = _settled_status(config.socket, clock)
             yield Check("service", "ok", f"Running, {status['supervisor']['state']}.")
         except MyomapError as error:
             logs = " On the Pi: sudo systemctl restart myomap, and journalctl -u myomap."
@@ -52,11 +53,25 @@ def examine(config: Config, clock: Clock | None = None) -> Iterator[Check]:
         yield check
     yield from _live_amplifier(status) if status else _amplifier(config.source)
     if config.orthosis != "none" or config.data_folder:
-        yield from _orthosis(config, model, status, clock or SystemClock())
+        yield from _orthosis(config, model, status, clock)
     if config.data_folder:
         yield _card(config, config.data_folder)
     if config.power is not None:
         yield from _power(config)
+
+
+def _settled_status(socket: Path, clock: Clock) -> Json:
+    """Just after a start or a flash, the housekeeper has yet to report on the model."""
+    until_s = clock.now_s() + REPLACE_S
+    with Client(socket) as client:
+        while True:
+            status = client.status()
+            is_starting = status["amplifier"]["connected"] and (
+                UNWATCHED in status["supervisor"]["blockers"]
+            )
+            if not is_starting or clock.now_s() > until_s:
+                return status
+            clock.sleep(0.1)
 
 
 def _model(config: Config, folder: Path) -> tuple[Model | None, Check]:

@@ -30,6 +30,7 @@ PATIENCE_S = 2.0
 """The arm stops if the housekeeper's findings are about signal older than this."""
 REPLACE_S = 15.0
 """One that is silent for this long is replaced. One that died is too, but no more often."""
+UNWATCHED = "The electrodes are not watched yet."
 _CLOSING_S = 15.0
 _FAULTS = (faults.BAD_ELECTRODES, faults.BATTERY, faults.HEAT, faults.CHARGER)
 _NO_FINDINGS: Json = dict.fromkeys(("watch", "fatigue", "power", "log"))
@@ -158,7 +159,7 @@ class Housekeeping:
         self._supervisor.set_fault(faults.SERVICE, lost, detail)
         health = self._health
         watched = bool(health and health["setup"] == setup_number and health["power_known"])
-        self._supervisor.set_blocker("The electrodes are not watched yet.", not watched)
+        self._supervisor.set_blocker(UNWATCHED, not watched)
         if lost:
             self.findings = _NO_FINDINGS
 
