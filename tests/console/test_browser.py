@@ -253,7 +253,7 @@ def test_it_fits_a_phone_works_by_keyboard_and_shows_markup_as_text(browser, tmp
         go_to("calibrate")
         tab_to("#tasks")
         page.keyboard.press("Enter")
-        expect(page.locator("#cue")).to_contain_text(markup)
+        follow_cues(page, "#cue", markup)
         fits()
 
 
