@@ -6,6 +6,7 @@ import json
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from myomap.commands import main
@@ -83,6 +84,18 @@ def test_the_limb_table_is_never_written_over(folder, tmp_path, capsys):
     limbs = tmp_path / "subjects.csv"
     limbs.write_text("subject,circumference_cm,length_cm\n")
     assert main(["study", str(folder), "-o", str(tmp_path), "--limbs", str(limbs)]) == 1
+    assert "also an input" in capsys.readouterr().err
+
+
+def test_a_recording_found_in_a_folder_is_never_written_over(folder, tmp_path, capsys):
+    signal = tmp_path / "results.csv"
+    np.savetxt(signal, small_recording(0).emg_uv[:500], fmt="%.1f", delimiter=",")
+    before = signal.read_bytes()
+    recordings = [*map(str, folder.glob("*[03].edf")), str(tmp_path)]
+    options = ["--features", "i", "--rate", "1000", "--unit", "uV"]
+    status = main(["study", *recordings, "-o", str(tmp_path), *options])
+    assert signal.read_bytes() == before
+    assert status == 1
     assert "also an input" in capsys.readouterr().err
 
 

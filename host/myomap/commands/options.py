@@ -28,10 +28,15 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     add("--signal", metavar="NAME", help="the variable, stream or member that holds the EMG")
 
 
+def input_files(args: argparse.Namespace, recordings: Sequence[Recording]) -> list[str]:
+    """The files that options name, and the recordings, also those found in a folder."""
+    given = (getattr(args, option, None) for option in ("model", "montage", "labels", "limbs"))
+    return [*filter(None, given), *(recording.name for recording in recordings)]
+
+
 def check_output(args: argparse.Namespace, recordings: Sequence[Recording]) -> None:
     """Refuse an -o that names an input, or any recording or label table, as `-o *.edf` does."""
-    given = filter(None, [getattr(args, "model", None), args.montage, args.labels])
-    refuse_to_replace(args.output, [*given, *(recording.name for recording in recordings)])
+    refuse_to_replace(args.output, input_files(args, recordings))
     if holds_data(Path(args.output), recordings):
         raise MyomapError(f"{args.output} holds signal or labels. Give -o another name.")
 

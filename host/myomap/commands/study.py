@@ -7,7 +7,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from myomap.commands.options import add_recording_options, open_recordings
+from myomap.commands.options import add_recording_options, input_files, open_recordings
 from myomap.study.limbs import read_limbs
 from myomap.study.output import FILES, REPORT, study_to_dict, write_study
 from myomap.study.settings import CLASSIFIERS, FEATURE_SETS, PRESETS, PROTOCOLS
@@ -80,9 +80,7 @@ def run(args: argparse.Namespace) -> None:
     folder = args.output or (None if args.json else "study")
     if folder:
         for name in FILES:
-            refuse_to_replace(
-                Path(folder, name), filter(None, [args.limbs, args.labels, *args.recordings])
-            )
+            refuse_to_replace(Path(folder, name), input_files(args, recordings))
         Path(folder).mkdir(parents=True, exist_ok=True)
     study = run_study(recordings, settings, limbs=limbs, jobs=args.jobs)
     if folder:
