@@ -5,7 +5,7 @@ import platform
 
 import numpy as np
 
-from myomap_edge.command_line import number_between, print_json
+from myomap_edge.command_line import print_json, whole_number_between
 from myomap_edge.decoding import core
 from myomap_edge.decoding.model_file import load_model
 from myomap_edge.decoding.timing import WHOLE, pattern_steps, time_decoder
@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", nargs="?", help="default: the 354-channel demo model")
     parser.add_argument(
         "--decisions",
-        type=number_between(10, 20_000),
+        type=whole_number_between(10, 20_000),
         default=2000,
         metavar="N",
         help="how many to time (default: %(default)s)",
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     model = load_model(args.model or demo_model_path())
-    times_us = time_decoder(model, pattern_steps(model, int(args.decisions)))
+    times_us = time_decoder(model, pattern_steps(model, args.decisions))
     stages = {
         name: {"median_us": float(np.median(us)), "p99_us": float(np.percentile(us, 99))}
         for name, us in times_us.items()
