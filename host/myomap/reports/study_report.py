@@ -216,7 +216,7 @@ def _maps(page: Page, population: Population) -> None:
             (
                 name,
                 region,
-                float(m.rms_uv[m.active].mean()),
+                m.segment_uv,
                 m.variability and 100 * m.variability,
                 m.median(0),
                 m.median(1),

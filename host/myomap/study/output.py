@@ -105,7 +105,7 @@ def _maps(population: Population | None, *, whole: bool) -> Iterator[dict[str, A
         return
     for (name, region), one in population.maps.items():
         row: dict[str, Any] = {"class": name, "region": region, "subjects": len(one.medians)}
-        row |= {"segment_uv": float(one.rms_uv[one.active].mean()), "variability": one.variability}
+        row |= {"segment_uv": one.segment_uv, "variability": one.variability}
         for axis, direction in enumerate(DIRECTIONS):
             row[f"median_{direction}"] = one.median(axis)
             row[f"unit_{direction}"] = population.units[axis]

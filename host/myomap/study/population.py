@@ -43,6 +43,10 @@ class AverageMap:
     medians: Mapping[str, tuple[float, ...]]
     """By subject: the position that halves the area under each of their own projections."""
 
+    @property
+    def segment_uv(self) -> float:
+        return float(self.rms_uv[self.active].mean())
+
     def median(self, axis: int) -> float:
         return float(np.mean([both[axis] for both in self.medians.values()]))
 
